@@ -1,0 +1,84 @@
+#pragma once
+
+#include <gnuradio/turboeq/kernels/random.h>
+
+#include <atomic>
+#include <mutex>
+
+namespace gr::turboeq::kernels
+{
+
+/// A stream of samples in, as many out. The output does not depend on how calls cut the stream.
+class channel
+{
+public:
+    virtual ~channel() = default;
+
+    void apply(const cf32* in, size_t count, cf32* out)
+    {
+        const std::lock_guard lock(mutex_);
+        process(in, count, out);
+    }
+
+protected:
+    virtual void process(const cf32* in, size_t count, cf32* out) = 0;
+
+    /// The last `memory` inputs followed by these, valid until the next call.
+    const cf32* with_history(const cf32* in, size_t count, size_t memory);
+
+    std::mutex mutex_;
+
+private:
+    std::vector<cf32> line_;
+};
+
+/// Adds white complex Gaussian noise.
+class noise_channel : public channel
+{
+public:
+    noise_channel(float noise_var, uint64_t seed) : noise_var(noise_var), source_(seed) {}
+    std::atomic<float> noise_var;
+
+private:
+    void process(const cf32* in, size_t count, cf32* out) override;
+    random_source source_;
+};
+
+class static_channel : public channel
+{
+public:
+    explicit static_channel(std::vector<cf32> taps) { set_taps(std::move(taps)); }
+    void set_taps(std::vector<cf32> taps);
+
+private:
+    void process(const cf32* in, size_t count, cf32* out) override;
+    std::vector<cf32> taps_;
+};
+
+/// Independent Rayleigh taps with Jakes's spectrum, each a sum of sinusoids. They are evaluated a
+/// hundred times a Doppler cycle and interpolated between.
+class jakes_channel : public channel
+{
+public:
+    /// `doppler` is in cycles a sample. With `constant_power` the taps are scaled together so that
+    /// their energy is always the sum of `powers`.
+    jakes_channel(std::vector<double> powers, double doppler, bool constant_power, uint64_t seed);
+
+    size_t size() const { return powers_.size(); }
+    void taps_at(double position, cf32* out) const;
+
+private:
+    static constexpr size_t rays = 32;
+
+    void process(const cf32* in, size_t count, cf32* out) override;
+    void combine(const std::vector<cf64>& phasors, cf32* taps) const;
+    void advance();
+
+    std::vector<double> powers_, frequencies_, phases_;
+    bool constant_power_;
+    size_t step_, done_;
+    std::vector<cf64> phasors_, turns_;
+    std::vector<cf32> taps_, next_taps_;
+};
+
+} // namespace gr::turboeq::kernels

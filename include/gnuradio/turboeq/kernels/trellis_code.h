@@ -1,0 +1,55 @@
+#pragma once
+
+#include <gnuradio/turboeq/kernels/code.h>
+#include <gnuradio/turboeq/kernels/siso.h>
+
+namespace gr::turboeq::kernels
+{
+
+enum class termination { terminated, truncated, tail_biting, continuous };
+
+/// Walks a trellis whose labels are `input_bits` information bits followed by the coded bits.
+class trellis_encoder
+{
+public:
+    trellis_encoder(const trellis& graph, size_t input_bits);
+
+    /// The edge that these information bits take from `state`.
+    int edge(int state, const uint8_t* bits) const;
+    /// The fewest steps in which every state can reach state 0. Throws if there is no such number.
+    size_t tail_steps() const;
+    /// The edge to take from `state` to be in state 0 after `steps_left` steps.
+    int tail_edge(int state, size_t steps_left) const { return home_[steps_left - 1][state]; }
+
+private:
+    size_t input_bits_;
+    std::vector<int> edges_;
+    std::vector<std::vector<int>> home_;
+    bool terminates_ = false;
+};
+
+/// A convolutional or other trellis code, with its exact or max-log BCJR decoder.
+class trellis_code : public code
+{
+public:
+    /// `pattern` says, in order and repeating, which coded bits are sent.
+    trellis_code(const trellis& graph, size_t input_bits, size_t k, termination ending,
+                 std::vector<uint8_t> pattern, bool max_log);
+
+    void encode(const uint8_t* bits, uint8_t* word, int& state) const override;
+    void decode(const decoding& job) const override;
+
+private:
+    int walk(const uint8_t* bits, int state) const;
+    void decode_span(const decoding& job, size_t first, size_t frames) const;
+    void decode_ring(siso_frame frame, float* out) const;
+
+    siso engine_;
+    trellis_encoder encoder_;
+    size_t input_bits_, output_bits_, steps_, tail_ = 0;
+    termination ending_;
+    std::vector<uint8_t> pattern_;
+    bool max_log_;
+};
+
+} // namespace gr::turboeq::kernels

@@ -1,0 +1,17 @@
+find_package(hwy 1.0 CONFIG REQUIRED)
+set(headers $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>)
+
+file(GLOB kernel_sources CONFIGURE_DEPENDS kernels/*.cc)
+add_library(turboeq-kernels SHARED ${kernel_sources})
+target_include_directories(turboeq-kernels PUBLIC ${headers} PRIVATE kernels)
+target_link_libraries(turboeq-kernels PRIVATE hwy::hwy)
+# The kernels view float buffers as vectors, and need neither errno nor C99's complex infinities.
+target_compile_options(turboeq-kernels PRIVATE -fno-strict-aliasing -fno-math-errno
+    -fno-trapping-math -fno-semantic-interposition -fopenmp-simd -Wno-psabi
+    $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>)
+
+if(NOT TURBOEQ_KERNELS_ONLY)
+    file(GLOB block_sources CONFIGURE_DEPENDS blocks/*.cc)
+    add_library(gnuradio-turboeq SHARED ${block_sources})
+    target_link_libraries(gnuradio-turboeq PUBLIC turboeq-kernels gnuradio::gnuradio-runtime)
+endif()

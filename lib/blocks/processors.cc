@@ -1,0 +1,129 @@
+#include <gnuradio/turboeq/blocks/processors.h>
+
+#include <cstring>
+
+namespace gr::turboeq
+{
+namespace
+{
+
+using kernels::cf32;
+
+/// A processor of one input and one output, from step(in, units, out, index of the first unit).
+template <class In, class Out, class Step>
+processor_ptr from_step(port_format in, port_format out, bool fixed, Step step)
+{
+    struct processor : frame_processor {
+        explicit processor(Step s) : step(std::move(s)) {}
+        void process(const std::vector<const void*>& inputs, size_t units,
+                     frame_output& to) override
+        {
+            step(static_cast<const In*>(inputs[0]), units, static_cast<Out*>(to.append(0, units)),
+                 index);
+            index += units;
+        }
+        void skip(const void*, size_t, size_t units, frame_output&) override { index += units; }
+        Step step;
+        uint64_t index = 0;
+    };
+    auto made = std::make_shared<processor>(std::move(step));
+    made->format = {{in}, {out}, fixed};
+    return made;
+}
+
+/// Calls make(item) with an item of the given size.
+template <class Make>
+processor_ptr for_item_size(size_t size, Make make)
+{
+    kernels::require(size == 1 || size == 4 || size == 8, "items are bytes, floats or complex");
+    return size == 1 ? make(uint8_t()) : size == 4 ? make(uint32_t()) : make(uint64_t());
+}
+
+void require_within(const std::vector<int32_t>& table, size_t length)
+{
+    for (int32_t place : table)
+        kernels::require(size_t(place) < length, "a table points outside the frame");
+}
+
+} // namespace
+
+processor_ptr encoder(std::shared_ptr<kernels::code> code)
+{
+    return from_step<uint8_t, uint8_t>(
+        {1, code->k()}, {1, code->n()}, true,
+        [code, state = 0](const uint8_t* in, size_t frames, uint8_t* out, uint64_t) mutable {
+            for (size_t f = 0; f < frames; ++f)
+                code->encode(in + f * code->k(), out + f * code->n(), state);
+        });
+}
+
+processor_ptr selector(std::vector<int32_t> table, size_t length, size_t item_size)
+{
+    require_within(table, length);
+    return for_item_size(item_size, [&](auto item) {
+        using T = decltype(item);
+        return from_step<T, T>({item_size, length}, {item_size, table.size()}, true,
+                               [table, length](const T* in, size_t frames, T* out, uint64_t) {
+                                   for (size_t f = 0; f < frames; ++f, in += length)
+                                       for (int32_t place : table)
+                                           *out++ = in[place];
+                               });
+    });
+}
+
+processor_ptr inserter(std::vector<std::vector<char>> blanks, std::vector<int32_t> places,
+                       size_t item_size)
+{
+    kernels::require(!blanks.empty(), "no frame to insert into");
+    const size_t length = blanks[0].size() / item_size;
+    for (const auto& blank : blanks)
+        kernels::require(blank.size() == length * item_size, "the frames differ in length");
+    require_within(places, length);
+    return for_item_size(item_size, [&](auto item) {
+        using T = decltype(item);
+        return from_step<T, T>({item_size, places.size()}, {item_size, length}, true,
+                               [=](const T* in, size_t frames, T* out, uint64_t index) {
+                                   for (size_t f = 0; f < frames; ++f, out += length) {
+                                       const auto& blank = blanks[(index + f) % blanks.size()];
+                                       std::memcpy(out, blank.data(), blank.size());
+                                       for (int32_t place : places)
+                                           out[place] = *in++;
+                                   }
+                               });
+    });
+}
+
+processor_ptr mapper(kernels::constellation symbols)
+{
+    return from_step<uint8_t, cf32>({1, symbols.bits()}, {sizeof(cf32), 1}, false,
+                                    [symbols](const uint8_t* in, size_t count, cf32* out,
+                                              uint64_t) { symbols.map(in, count, out); });
+}
+
+processor_ptr channel(std::shared_ptr<kernels::channel> model)
+{
+    return from_step<cf32, cf32>({sizeof(cf32), 1}, {sizeof(cf32), 1}, false,
+                                 [model](const cf32* in, size_t count, cf32* out, uint64_t) {
+                                     model->apply(in, count, out);
+                                 });
+}
+
+demapper::demapper(kernels::constellation symbols, float noise_var_)
+    : noise_var(noise_var_), symbols_(std::move(symbols))
+{
+    const port_format llr{sizeof(float), symbols_.bits()};
+    format = {{{sizeof(cf32), 1}, llr}, {llr}, false};
+}
+
+void demapper::process(const std::vector<const void*>& inputs, size_t units, frame_output& out)
+{
+    const float variance = noise_var;
+    kernels::symbol_evidence evidence;
+    evidence.count = units;
+    evidence.samples = static_cast<const cf32*>(inputs[0]);
+    evidence.noise_var = &variance;
+    evidence.prior = inputs.size() > 1 ? static_cast<const float*>(inputs[1]) : nullptr;
+    symbols_.demap(evidence, static_cast<float*>(out.append(0, units)));
+}
+
+} // namespace gr::turboeq

@@ -1,0 +1,169 @@
+#include "siso_workspace.h"
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "siso.cc"
+#include <hwy/foreach_target.h>
+
+#include "sweep-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::turboeq::kernels::HWY_NAMESPACE
+{
+
+template <class D>
+using log_sum = logarithm<D, false>;
+template <class D>
+using max_log = logarithm<D, true>;
+
+/// Runs the frame, or differentiates the last run if `gradient` is given.
+template <class Ring, class Wiring, bool Differentiable>
+bool sweep_once(siso::workspace& w, float* extrinsic, const siso_gradient* gradient)
+{
+    sweep<Ring, Wiring> pass(w, w.tables[size_t(w.used)]);
+    if constexpr (Differentiable) {
+        if (gradient) {
+            pass.gradient(*gradient);
+            return true;
+        }
+    }
+    return pass.run(extrinsic);
+}
+
+template <template <class> class Ring, class T, bool Differentiable>
+bool with_wiring(siso::workspace& w, float* extrinsic, const siso_gradient* gradient)
+{
+#if HWY_TARGET != HWY_SCALAR
+    using D = ScalableTag<T>;
+    using R = Ring<D>;
+    if (w.graph.shift_register) {
+        // The common small shapes get their own code, in which the states stay in registers.
+        if constexpr (R::bounded && sizeof(T) == sizeof(float) && MaxLanes(D()) >= 8) {
+            const auto is = [&](size_t states, size_t inputs) {
+                return w.graph.states == states && w.graph.inputs == inputs;
+            };
+            if (is(16, 4))
+                return sweep_once<R, register_wiring<D, 16, 4>, true>(w, extrinsic, gradient);
+            if (!w.frame.keep && is(4, 2))
+                return sweep_once<R, register_wiring<D, 4, 2>, false>(w, extrinsic, gradient);
+            if (!w.frame.keep && is(8, 2))
+                return sweep_once<R, register_wiring<D, 8, 2>, false>(w, extrinsic, gradient);
+            if (!w.frame.keep && is(16, 2))
+                return sweep_once<R, register_wiring<D, 16, 2>, false>(w, extrinsic, gradient);
+            if (!w.frame.keep && is(64, 2))
+                return sweep_once<R, register_wiring<D, 64, 2>, false>(w, extrinsic, gradient);
+        }
+        return sweep_once<R, register_wiring<D>, Differentiable>(w, extrinsic, gradient);
+    }
+    return false;
+#else
+    using D = ScalableTag<T>;
+    return sweep_once<Ring<D>, table_wiring<D>, Differentiable>(w, extrinsic, gradient);
+#endif
+}
+
+bool run_sweep(siso::workspace& w, float* extrinsic, const siso_gradient* gradient)
+{
+    switch (w.used) {
+    case arithmetic::single:
+        return with_wiring<probability, float, true>(w, extrinsic, gradient);
+    case arithmetic::twice:
+        return with_wiring<probability, double, true>(w, extrinsic, gradient);
+    case arithmetic::log:
+        return with_wiring<log_sum, double, true>(w, extrinsic, gradient);
+    case arithmetic::max_single:
+        return with_wiring<max_log, float, false>(w, extrinsic, gradient);
+    default:
+        return with_wiring<max_log, double, false>(w, extrinsic, gradient);
+    }
+}
+
+/// Copies the priors, saturated, and returns whether any is too large for single precision.
+bool copy_priors(const float* HWY_RESTRICT in, size_t count, float* HWY_RESTRICT out)
+{
+    int large = 0;
+    for (size_t i = 0; i < count; ++i) {
+        out[i] = saturate(in[i], llr_infinity);
+        large |= std::abs(out[i]) > 1e3f;
+    }
+    return large;
+}
+
+} // namespace gr::turboeq::kernels::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace gr::turboeq::kernels
+{
+
+HWY_EXPORT(run_sweep);
+HWY_EXPORT(copy_priors);
+
+static bool dispatch(siso::workspace& w, float* extrinsic, const siso_gradient* gradient)
+{
+    const flush_denormals guard;
+    return w.graph.shift_register ? HWY_DYNAMIC_DISPATCH(run_sweep)(w, extrinsic, gradient)
+                                  : N_SCALAR::run_sweep(w, extrinsic, gradient);
+}
+
+static void run_in(siso::workspace& w, const siso_frame& frame, float* extrinsic)
+{
+    w.frame = frame;
+    if (frame.steps == 0)
+        return;
+    bool large = false;
+    if (frame.llr) {
+        const size_t bits = w.graph.label_bits, count = frame.steps * bits;
+        float* copy = w.llr.get<float>(count + 16 * bits);
+        large = HWY_DYNAMIC_DISPATCH(copy_priors)(frame.llr, count, copy);
+        std::fill_n(copy + count, 16 * bits, 0.0f);
+    }
+    if (frame.max_log) {
+        w.used = large ? arithmetic::max_twice : arithmetic::max_single;
+        dispatch(w, extrinsic, nullptr);
+        return;
+    }
+    for (arithmetic next : {arithmetic::single, arithmetic::twice, arithmetic::log}) {
+        w.used = next;
+        if (dispatch(w, extrinsic, nullptr))
+            return;
+    }
+}
+
+siso::siso(trellis graph) : graph_(std::move(graph)), kept_(std::make_unique<workspace>(graph_)) {}
+
+siso::~siso() = default;
+
+void siso::run(const siso_frame& frame, float* extrinsic) const
+{
+    const int states = graph_.states;
+    require(frame.start_state < states && frame.end_state < states, "no such state in the trellis");
+    std::unique_lock lock(mutex_);
+    if (frame.keep) {
+        require(!frame.max_log && frame.z && frame.weight_sets == 1,
+                "the gradient needs exact mode, observations and one set of weights");
+        kept_->kept_z.assign(frame.z, frame.z + frame.steps);
+        run_in(*kept_, frame, extrinsic);
+        kept_->frame.z = kept_->kept_z.data();
+        kept_->frame.wanted = nullptr;
+        return;
+    }
+    if (idle_.empty())
+        idle_.push_back(std::make_unique<workspace>(graph_));
+    auto work = std::move(idle_.back());
+    idle_.pop_back();
+    lock.unlock();
+    run_in(*work, frame, extrinsic);
+    lock.lock();
+    idle_.push_back(std::move(work));
+}
+
+void siso::gradient(const float* d_extrinsic, float* d_weights, cf32* d_z) const
+{
+    const std::lock_guard lock(mutex_);
+    require(kept_->frame.steps > 0, "no kept run to differentiate");
+    const siso_gradient gradient{d_extrinsic, d_weights, d_z};
+    dispatch(*kept_, nullptr, &gradient);
+}
+
+} // namespace gr::turboeq::kernels
+#endif

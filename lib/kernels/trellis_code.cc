@@ -1,0 +1,235 @@
+#include <gnuradio/turboeq/kernels/information.h>
+#include <gnuradio/turboeq/kernels/trellis_code.h>
+
+#include <cmath>
+#include <numeric>
+
+namespace gr::turboeq::kernels
+{
+namespace
+{
+
+double log_add(double a, double b)
+{
+    return std::max(a, b) + std::log1p(std::exp(-std::abs(a - b)));
+}
+
+/// Whether a decision contradicts its input no more than that input, by its own account, allows.
+/// Without this test, confidently wrong LLRs would pass as a decoded frame.
+bool plausible(const float* llr, const float* extrinsic, size_t count, float rate)
+{
+    float against = 0, total = 0, doubtful = 0;
+#pragma omp simd reduction(+ : against, total, doubtful)
+    for (size_t i = 0; i < count; ++i) {
+        const float x = saturate(llr[i], llr_limit), size = std::abs(x);
+        against += x * (llr[i] + extrinsic[i]) < 0 ? size : 0;
+        total += size;
+        doubtful +=
+            std::min(size * 0.3f, std::max(0.0f, 0.45f - 0.07f * size)); // |x| / (1 + e^|x|)
+    }
+    return against <= 2 * doubtful + 0.06f * (1 - rate) * total + llr_limit;
+}
+
+} // namespace
+
+trellis_encoder::trellis_encoder(const trellis& graph, size_t input_bits)
+    : input_bits_(input_bits), edges_(graph.edges(), -1)
+{
+    require(input_bits < graph.label_bits && graph.inputs == size_t(1) << input_bits,
+            "a code's trellis needs one edge from each state for every value of its input bits");
+    for (size_t e = 0; e < graph.edges(); ++e)
+        edges_[e / graph.inputs * graph.inputs +
+               (graph.label[e] >> (graph.label_bits - input_bits))] = e;
+    require(std::count(edges_.begin(), edges_.end(), -1) == 0,
+            "two edges share a state and an input");
+
+    std::vector<bool> arrives(graph.states);
+    arrives[0] = true;
+    while (!(terminates_ = std::count(arrives.begin(), arrives.end(), false) == 0) &&
+           home_.size() < 64) {
+        std::vector<int> way(graph.states, -1);
+        for (size_t i = graph.edges(); i-- > 0;)
+            if (arrives[graph.next[edges_[i]]])
+                way[i / graph.inputs] = edges_[i];
+        for (size_t s = 0; s < graph.states; ++s)
+            arrives[s] = way[s] >= 0;
+        home_.push_back(std::move(way));
+    }
+}
+
+int trellis_encoder::edge(int state, const uint8_t* bits) const
+{
+    for (size_t j = 0; j < input_bits_; ++j)
+        state = state << 1 | (bits[j] & 1);
+    return edges_[state];
+}
+
+size_t trellis_encoder::tail_steps() const
+{
+    require(terminates_, "this trellis cannot be driven to state 0: use termination 'truncated'");
+    return home_.size();
+}
+
+trellis_code::trellis_code(const trellis& graph, size_t input_bits, size_t k, termination ending,
+                           std::vector<uint8_t> pattern, bool max_log)
+    : engine_(graph), encoder_(graph, input_bits), input_bits_(input_bits),
+      output_bits_(graph.label_bits - input_bits), steps_(k / input_bits), ending_(ending),
+      pattern_(std::move(pattern)), max_log_(max_log)
+{
+    require(k > 0 && k % input_bits == 0, "k must be a multiple of the bits that one step takes");
+    require(std::count(pattern_.begin(), pattern_.end(), 1) > 0, "the puncturing sends no bit");
+    require(ending != termination::continuous || steps_ * output_bits_ % pattern_.size() == 0,
+            "a frame of a continuous code must hold whole periods of the puncturing");
+    if (ending == termination::terminated)
+        tail_ = encoder_.tail_steps();
+    k_ = k;
+    for (size_t i = 0; i < (steps_ + tail_) * output_bits_; ++i)
+        n_ += pattern_[i % pattern_.size()];
+    if (ending == termination::tail_biting) {
+        const std::vector<uint8_t> zeros(k);
+        size_t rings = 0;
+        for (size_t s = 0; s < graph.states; ++s)
+            rings += walk(zeros.data(), s) == int(s);
+        require(rings == 1, "this recursive code cannot bite its tail at this k: try k + 1");
+    }
+}
+
+int trellis_code::walk(const uint8_t* bits, int state) const
+{
+    for (size_t t = 0; t < steps_; ++t)
+        state = engine_.graph().next[encoder_.edge(state, bits + t * input_bits_)];
+    return state;
+}
+
+void trellis_code::encode(const uint8_t* bits, uint8_t* word, int& running) const
+{
+    const trellis& graph = engine_.graph();
+    int state = ending_ == termination::continuous ? running : 0;
+    if (ending_ == termination::tail_biting) {
+        // Without feedback the first guess is right: the last inputs are the state.
+        state = walk(bits, 0);
+        for (size_t s = 0; walk(bits, state) != state; state = s++)
+            require(s < graph.states, "this trellis has no tail-biting path for these bits");
+    }
+    for (size_t t = 0, phase = 0; t < steps_ + tail_; ++t) {
+        const int edge = t < steps_ ? encoder_.edge(state, bits + t * input_bits_)
+                                    : encoder_.tail_edge(state, steps_ + tail_ - t);
+        for (size_t j = 0; j < output_bits_; ++j) {
+            if (pattern_[phase])
+                *word++ = graph.bit(edge, input_bits_ + j);
+            phase = phase + 1 == pattern_.size() ? 0 : phase + 1;
+        }
+        state = graph.next[edge];
+    }
+    running = state;
+}
+
+void trellis_code::decode(const decoding& job) const
+{
+    if (ending_ == termination::continuous)
+        return decode_span(job, 0, job.frames);
+    require(job.context == 0, "only a continuous code takes context");
+    for (size_t f = 0; f < job.frames; ++f)
+        decode_span(job, f, 1);
+}
+
+void trellis_code::decode_span(const decoding& job, size_t first, size_t frames) const
+{
+    const size_t bits = input_bits_ + output_bits_, period = pattern_.size();
+    const size_t sent = std::count(pattern_.begin(), pattern_.end(), 1);
+    require(job.context % sent == 0 && job.context / sent * period % output_bits_ == 0,
+            "the context must hold whole periods of the puncturing");
+    const size_t margin = job.context / sent * period / output_bits_;
+    const size_t steps = frames * steps_ + tail_ + 2 * margin;
+    // Calls visit(index into the engine's arrays) for each sent bit of some steps, in order.
+    const auto for_each_sent = [&](size_t from, size_t to, auto visit) {
+        for (size_t t = from, phase = 0; t < to; ++t) {
+            for (size_t j = input_bits_; j < bits; ++j) {
+                if (pattern_[phase])
+                    visit(t * bits + j);
+                phase = phase + 1 == period ? 0 : phase + 1;
+            }
+        }
+    };
+    thread_local std::vector<float> in_buffer, out_buffer, posterior;
+    in_buffer.assign(steps * bits, 0.0f);
+    out_buffer.resize(steps * bits);
+    posterior.resize(k_);
+    float *const in = in_buffer.data(), *const out = out_buffer.data();
+    const float* llr = job.llr + first * n_;
+    for_each_sent(0, steps, [&](size_t i) { in[i] = *llr++; });
+
+    size_t wanted[trellis::max_label_bits];
+    std::fill_n(wanted, bits, steps);
+    std::fill_n(wanted, input_bits_, steps - tail_);
+    siso_frame frame;
+    frame.steps = steps;
+    frame.llr = in;
+    frame.wanted = wanted;
+    frame.limit = job.limit;
+    frame.max_log = max_log_;
+    if (ending_ == termination::terminated || ending_ == termination::truncated)
+        frame.start_state = 0;
+    if (ending_ == termination::terminated)
+        frame.end_state = 0;
+    if (ending_ == termination::tail_biting)
+        decode_ring(frame, out);
+    else
+        engine_.run(frame, out);
+
+    float* extrinsic = job.extrinsic + first * n_;
+    for_each_sent(margin, steps - margin, [&](size_t i) { *extrinsic++ = out[i]; });
+    for (size_t f = first; f < first + frames; ++f) {
+        const float* step = out + (margin + (f - first) * steps_) * bits;
+        float* const info = posterior.data();
+        for (size_t j = 0; j < input_bits_; ++j)
+            for (size_t t = 0; t < steps_; ++t)
+                info[t * input_bits_ + j] = step[t * bits + j];
+        std::transform(info, info + k_, job.bits + f * k_, [](float x) { return x > 0; });
+        job.iterations[f] = 1;
+        job.ok[f] =
+            expected_errors(info, k_) < 0.1f &&
+            plausible(job.llr + job.context + f * n_, job.extrinsic + f * n_, n_, float(k_) / n_);
+    }
+}
+
+void trellis_code::decode_ring(siso_frame frame, float* out) const
+{
+    const size_t bits = input_bits_ + output_bits_, count = steps_ * bits;
+    const size_t states = engine_.graph().states, margin = 24 * std::log2(2.0 * states);
+    const float* in = frame.llr;
+    frame.wanted = nullptr;
+    if (steps_ >= margin / 2) {
+        // The recursions forget their start well within the margin, so unroll the ring that far.
+        std::vector<float> wrapped((steps_ + 2 * margin) * bits), result(wrapped.size());
+        for (size_t t = 0; t < steps_ + 2 * margin; ++t)
+            std::copy_n(in + (t + 3 * steps_ - margin) % steps_ * bits, bits, &wrapped[t * bits]);
+        frame.steps = steps_ + 2 * margin;
+        frame.llr = wrapped.data();
+        engine_.run(frame, result.data());
+        std::copy_n(&result[margin * bits], count, out);
+        return;
+    }
+    // A short ring is summed over its first state. mass[2 i + b] lacks bit i's own prior.
+    std::vector<double> mass(2 * count, -1e30);
+    double log_total;
+    const float limit = frame.limit;
+    frame.limit = llr_infinity;
+    frame.log_total = &log_total;
+    const auto add = [&](double a, double b) { return max_log_ ? std::max(a, b) : log_add(a, b); };
+    for (size_t s = 0; s < states; ++s) {
+        frame.start_state = frame.end_state = s;
+        engine_.run(frame, out);
+        for (size_t i = 0; i < count; ++i) {
+            const double prior = saturate(in[i], llr_infinity);
+            const double zero =
+                log_total - add(std::min(-prior, 0.0), out[i] + std::min(prior, 0.0));
+            mass[2 * i] = add(mass[2 * i], zero);
+            mass[2 * i + 1] = add(mass[2 * i + 1], zero + out[i]);
+        }
+    }
+    for (size_t i = 0; i < count; ++i)
+        out[i] = saturate(mass[2 * i + 1] - mass[2 * i], limit);
+}
+
+} // namespace gr::turboeq::kernels

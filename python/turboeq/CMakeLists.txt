@@ -1,0 +1,32 @@
+# The build folder holds an importable gnuradio/turboeq: the extensions and links to the sources.
+set(package ${PROJECT_BINARY_DIR}/python/gnuradio/turboeq)
+file(MAKE_DIRECTORY ${package})
+file(GLOB entries CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} *.py py.typed */__init__.py)
+foreach(entry ${entries})
+    string(REGEX REPLACE "/.*" "" entry ${entry})
+    file(CREATE_LINK ${CMAKE_CURRENT_SOURCE_DIR}/${entry} ${package}/${entry} SYMBOLIC)
+endforeach()
+foreach(folder grc examples)
+    file(CREATE_LINK ${PROJECT_SOURCE_DIR}/${folder} ${package}/${folder} SYMBOLIC)
+endforeach()
+
+function(add_extension name library)
+    file(GLOB sources CONFIGURE_DEPENDS bindings/${name}/*.cc)
+    Python_add_library(_${name} MODULE ${sources})
+    target_include_directories(_${name} SYSTEM PRIVATE ${PYBIND11_HEADERS})
+    target_include_directories(_${name} PRIVATE bindings)
+    target_link_libraries(_${name} PRIVATE ${library})
+    target_compile_definitions(_${name} PRIVATE TURBOEQ_VERSION="${PROJECT_VERSION}")
+    # One translation unit at -O2: parsing pybind11 is most of the build time.
+    target_compile_options(_${name} PRIVATE $<$<CONFIG:Release>:-O2>)
+    set_target_properties(_${name} PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${package}
+        CXX_VISIBILITY_PRESET hidden UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+endfunction()
+
+if(TURBOEQ_KERNELS_ONLY)
+    find_package(Python 3.11 REQUIRED COMPONENTS Development.Module)
+    find_path(PYBIND11_HEADERS pybind11/pybind11.h REQUIRED)
+else()
+    add_extension(blocks gnuradio-turboeq)
+endif()
+add_extension(kernels turboeq-kernels)

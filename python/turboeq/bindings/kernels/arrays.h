@@ -1,0 +1,90 @@
+#pragma once
+
+#include <gnuradio/turboeq/kernels/types.h>
+
+#include <pybind11/complex.h>
+#include <pybind11/numpy.h>
+#include <pybind11/pybind11.h>
+#include <pybind11/stl.h>
+
+#include <optional>
+
+namespace py = pybind11;
+using namespace pybind11::literals;
+using namespace gr::turboeq::kernels;
+
+/// An argument that is copied only if its type or layout is wrong.
+template <class T>
+struct input {
+    const T* data = nullptr; // null for None
+    size_t size = 0;
+    py::object holder;
+
+    std::vector<T> copy() const { return {data, data + size}; }
+    /// The data, or null for None, after checking its size.
+    const T* of_size(size_t expected, const char* name) const
+    {
+        if (data && size != expected)
+            throw std::invalid_argument(std::string(name) + " has " + std::to_string(size) +
+                                        " values, but " + std::to_string(expected) + " are needed");
+        return data;
+    }
+    const T* required(const char* name) const
+    {
+        if (!data)
+            throw std::invalid_argument(std::string(name) + " must not be None");
+        return data;
+    }
+};
+
+template <class T>
+using array = py::array_t<T, py::array::c_style | py::array::forcecast>;
+
+/// A new 1-D array. pybind11's constructor takes several times longer, which shows on short frames.
+template <class T>
+struct output {
+    explicit output(size_t count)
+    {
+        const Py_intptr_t shape = count;
+        auto& numpy = py::detail::npy_api::get();
+        object = py::reinterpret_steal<py::object>(
+            numpy.PyArray_NewFromDescr_(numpy.PyArray_Type_, py::dtype::of<T>().release().ptr(), 1,
+                                        &shape, nullptr, nullptr, 0, nullptr));
+        if (!object)
+            throw py::error_already_set();
+        data = reinterpret_cast<T*>(py::detail::array_proxy(object.ptr())->data);
+    }
+    py::object object;
+    T* data;
+};
+
+/// Runs a kernel while other Python threads go on, unless it is only a few thousand operations:
+/// handing the interpreter over and back would then cost more than it frees.
+template <class Work>
+void without_gil(Work work, size_t operations = ~size_t())
+{
+    std::optional<py::gil_scoped_release> release;
+    if (operations > 2000)
+        release.emplace();
+    work();
+}
+
+namespace pybind11::detail
+{
+template <class T>
+struct type_caster<input<T>> {
+    PYBIND11_TYPE_CASTER(input<T>, const_name("ndarray"));
+
+    bool load(handle source, bool)
+    {
+        if (source.is_none())
+            return true;
+        const auto values = ::array<T>::check_(source) ? reinterpret_borrow<::array<T>>(source)
+                                                       : ::array<T>::ensure(source);
+        if (!values)
+            return false;
+        value = {values.data(), size_t(values.size()), values};
+        return true;
+    }
+};
+} // namespace pybind11::detail

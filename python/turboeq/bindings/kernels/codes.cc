@@ -1,0 +1,98 @@
+#include "arrays.h"
+
+#include <gnuradio/turboeq/kernels/ldpc.h>
+#include <gnuradio/turboeq/kernels/trellis_code.h>
+#include <gnuradio/turboeq/kernels/turbo_code.h>
+
+static py::tuple encode_frames(const code& self, input<uint8_t> bits, int state)
+{
+    const size_t frames = bits.size / self.k();
+    const output<uint8_t> words(frames * self.n());
+    without_gil([&] {
+        for (size_t f = 0; f < frames; ++f)
+            self.encode(bits.data + f * self.k(), words.data + f * self.n(), state);
+    });
+    return py::make_tuple(words.object, state);
+}
+
+/// Returns flat bits and extrinsics, then ok and iterations: numbers if `single`, else arrays.
+static py::tuple decode_frames(const code& self, input<float> llr, bool single, size_t context,
+                               int max_iterations, float limit, py::object state)
+{
+    decoding job;
+    job.frames = single ? 1 : (llr.size - std::min(llr.size, 2 * context)) / self.n();
+    llr.required("llr");
+    job.llr = llr.of_size(job.frames * self.n() + 2 * context, "llr");
+    job.context = context;
+    job.max_iterations = max_iterations;
+    job.limit = limit;
+    if (!state.is_none()) {
+        require(single && array<float>::check_(state) && py::len(state) == self.state_size(),
+                "the decoder's state is not one that this code made");
+        job.state = py::reinterpret_borrow<array<float>>(state).mutable_data();
+    }
+    const output<uint8_t> bits(job.frames * self.k());
+    const output<float> extrinsic(job.frames * self.n());
+    job.bits = bits.data;
+    job.extrinsic = extrinsic.data;
+    const auto run = [&](bool* ok, int32_t* iterations) {
+        job.ok = ok;
+        job.iterations = iterations;
+        without_gil([&] { self.decode(job); });
+    };
+    if (single) {
+        bool ok;
+        int32_t iterations;
+        run(&ok, &iterations);
+        return py::make_tuple(bits.object, extrinsic.object, ok, iterations);
+    }
+    const output<bool> ok(job.frames);
+    const output<int32_t> iterations(job.frames);
+    run(ok.data, iterations.data);
+    return py::make_tuple(bits.object, extrinsic.object, ok.object, iterations.object);
+}
+
+static std::shared_ptr<code> make_ldpc(size_t z, size_t columns, input<int32_t> entries,
+                                       std::optional<size_t> k, input<int32_t> sent, bool min_sum,
+                                       int iterations, bool early_stop)
+{
+    parity_checks checks{z, columns, {}};
+    for (const int32_t* e = entries.data; e + 3 <= entries.data + entries.size; e += 3) {
+        require(e[0] >= 0, "a row number is negative");
+        checks.rows.resize(std::max<size_t>(checks.rows.size(), e[0] + 1));
+        checks.rows[e[0]].push_back({e[1], e[2]});
+    }
+    const auto variables = sent.copy();
+    return std::make_shared<ldpc_code>(checks, k ? &*k : nullptr, sent.data ? &variables : nullptr,
+                                       ldpc_options{min_sum, iterations, early_stop});
+}
+
+void bind_codes(py::module& m)
+{
+    py::class_<code, std::shared_ptr<code>>(m, "Code")
+        .def_property_readonly("k", &code::k)
+        .def_property_readonly("n", &code::n)
+        .def_property_readonly("state_size", &code::state_size)
+        .def("encode", encode_frames)
+        .def("decode", decode_frames);
+
+    py::enum_<termination>(m, "Termination")
+        .value("terminated", termination::terminated)
+        .value("truncated", termination::truncated)
+        .value("tail_biting", termination::tail_biting)
+        .value("continuous", termination::continuous);
+
+    m.def("ldpc_code", make_ldpc);
+    m.def("trellis_code",
+          [](const trellis& graph, size_t input_bits, size_t k, termination ending,
+             input<uint8_t> pattern, bool max_log) -> std::shared_ptr<code> {
+              return std::make_shared<trellis_code>(graph, input_bits, k, ending, pattern.copy(),
+                                                    max_log);
+          });
+    m.def("turbo_code",
+          [](const trellis& graph, input<int32_t> interleaver, bool punctured, int iterations,
+             bool early_stop, bool max_log) -> std::shared_ptr<code> {
+              return std::make_shared<turbo_code>(graph, interleaver.copy(), punctured,
+                                                  turbo_options{iterations, early_stop, max_log});
+          });
+}

@@ -1,0 +1,109 @@
+#include "arrays.h"
+
+#include <gnuradio/turboeq/kernels/t_detector.h>
+#include <gnuradio/turboeq/kernels/tap_filter.h>
+
+static py::object detect(t_detector& self, input<cf32> samples, input<float> prior,
+                         input<cf32> filter, size_t delay, input<float> weights, float tolerance,
+                         bool silent_start, float limit, bool max_log, bool keep)
+{
+    const trellis& graph = self.graph();
+    const size_t sets = std::max<size_t>(weights.size / (3 * graph.edges()), 1);
+    weights.of_size(sets * 3 * graph.edges(), "weights");
+    const detector_weights parameters{filter.required("filter"),   filter.size, delay,
+                                      weights.required("weights"), sets,        tolerance};
+    siso_frame options;
+    options.llr = prior.of_size(samples.size * graph.label_bits, "prior");
+    options.limit = limit;
+    options.max_log = max_log;
+    options.keep = keep;
+    const output<float> llr(samples.size * graph.label_bits);
+    without_gil([&] {
+        self.forward(samples.data, samples.size, parameters, silent_start, options, llr.data);
+    });
+    return llr.object;
+}
+
+static py::tuple backpropagate(t_detector& self, input<float> d_llr, bool to_input)
+{
+    d_llr.required("d_llr");
+    d_llr.of_size(self.kept_samples() * self.graph().label_bits, "d_llr");
+    const output<cf32> d_filter(self.kept_filter_length()),
+        d_samples(to_input ? self.kept_samples() : 0);
+    const output<float> d_weights(3 * self.graph().edges());
+    without_gil([&] {
+        self.backward(d_llr.data, d_filter.data, d_weights.data,
+                      to_input ? d_samples.data : nullptr);
+    });
+    return py::make_tuple(d_filter.object, d_weights.object, d_samples.object);
+}
+
+static py::object weights_of(const constellation& symbols, const cf32* target, size_t length,
+                             float bonus)
+{
+    require(length > 0 && length <= 18 && symbols.bits() * length <= 18,
+            "the trellis is too large");
+    const output<float> weights(size_t(3) << symbols.bits() * length);
+    target_weights(symbols, target, length, bonus, weights.data);
+    return weights.object;
+}
+
+void bind_detector(py::module& m)
+{
+    py::class_<t_detector>(m, "TDetector")
+        .def(py::init<size_t, size_t>())
+        .def("__deepcopy__", [](const t_detector& self, py::object) { return self; })
+        .def("forward", detect)
+        .def("backward", backpropagate);
+
+    m.def("target_weights", [](const constellation& symbols, input<cf32> target, float bonus) {
+        return weights_of(symbols, target.data, target.size, bonus);
+    });
+    m.def("design_shortener", [](const constellation& symbols, input<cf32> taps, double noise_var,
+                                 double energy, size_t memory, size_t length, size_t delay) {
+        const output<cf32> filter(length), target(memory + 1);
+        without_gil(
+            [&] {
+                design_shortener(taps.data, taps.size, noise_var, energy, memory, length, delay,
+                                 filter.data, target.data);
+            },
+            length * length);
+        double power = 0;
+        for (size_t l = 0; l < taps.size; ++l)
+            power += energy * std::norm(taps.data[l]);
+        const double tolerance = noise_var / (noise_var + power);
+        return py::make_tuple(filter.object, target.object,
+                              weights_of(symbols, target.data, memory + 1, 1 / energy), tolerance);
+    });
+
+    py::class_<tap_filter>(m, "TapFilter")
+        .def(py::init([](input<cf32> taps, double tap_variance, double slope_variance) {
+            return tap_filter(taps.copy(), tap_variance, slope_variance);
+        }))
+        .def("copy", [](const tap_filter& self) { return self; })
+        .def("__deepcopy__", [](const tap_filter& self, py::object) { return self; })
+        .def("loosen", &tap_filter::loosen)
+        .def("predict", &tap_filter::predict)
+        .def("estimate",
+             [](const tap_filter& self) {
+                 const output<cf32> taps(self.size());
+                 self.taps(taps.data);
+                 return py::make_tuple(taps.object, self.uncertainty());
+             })
+        .def("update", [](tap_filter& self, input<cf32> samples, input<cf32> mean,
+                          input<float> variance, size_t first, size_t end, double noise_var) {
+            const size_t memory = self.size() - 1;
+            require(memory <= first && first < end && end <= samples.size &&
+                        mean.size == samples.size && variance.size == samples.size,
+                    "the samples to fit lie outside the symbols given");
+            tap_fit fit;
+            without_gil(
+                [&] {
+                    fit = self.update(samples.data + first, end - first, mean.data + first - memory,
+                                      variance.data + first - memory, noise_var);
+                },
+                (end - first) * self.size());
+            return py::make_tuple(fit.weight, fit.error_before, fit.error_after, fit.blur,
+                                  fit.doubt, fit.agreement);
+        });
+}

@@ -1,0 +1,58 @@
+#include "arrays.h"
+
+#include <gnuradio/turboeq/kernels/information.h>
+#include <gnuradio/turboeq/kernels/random.h>
+#include <gnuradio/turboeq/kernels/simd.h>
+
+void bind_trellis(py::module& m);
+void bind_mapping(py::module& m);
+void bind_codes(py::module& m);
+void bind_channels(py::module& m);
+void bind_detector(py::module& m);
+
+PYBIND11_MODULE(_kernels, m)
+{
+    m.attr("VERSION") = TURBOEQ_VERSION;
+    m.attr("LLR_LIMIT") = llr_limit;
+    m.attr("LLR_INFINITY") = llr_infinity;
+    m.def("instruction_sets", instruction_sets);
+    m.def("instruction_set", instruction_set);
+    m.def("use_instruction_set", use_instruction_set);
+
+    m.def("permutation", [](size_t length, size_t spread, uint64_t seed) {
+        const auto table = spread > 1 ? spread_permutation(length, spread, seed)
+                                      : random_permutation(length, seed);
+        return array<int32_t>(table.size(), table.data());
+    });
+    m.def("random_bits", [](size_t count, uint64_t seed) {
+        const output<uint8_t> bits(count);
+        random_source source(seed);
+        std::generate_n(bits.data, count, [&] { return source.next() >> 63; });
+        return bits.object;
+    });
+    m.def("mutual_information", [](input<float> llr, input<uint8_t> bits, size_t width) {
+        require(width > 0 && llr.size % width == 0, "the LLRs are not whole rows");
+        bits.of_size(llr.size, "bits");
+        const output<float> rows(llr.size / width);
+        for (size_t at = 0; at < llr.size; at += width)
+            rows.data[at / width] =
+                mutual_information(llr.data + at, bits.data ? bits.data + at : nullptr, width);
+        return rows.object;
+    });
+    // Certain LLRs by the sign of the sum, wherever the first array says anything.
+    m.def("decide", [](input<float> first, input<float> second) {
+        second.required("second");
+        second.of_size(first.size, "second");
+        const output<float> llr(first.size);
+        for (size_t i = 0; i < first.size; ++i)
+            llr.data[i] =
+                first.data[i] == 0 ? 0 : std::copysign(llr_limit, first.data[i] + second.data[i]);
+        return llr.object;
+    });
+
+    bind_trellis(m);
+    bind_mapping(m);
+    bind_codes(m);
+    bind_channels(m);
+    bind_detector(m);
+}

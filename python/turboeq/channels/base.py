@@ -1,0 +1,42 @@
+"""What every channel offers, and plain noise."""
+
+import math
+from abc import ABC, abstractmethod
+from typing import Any
+
+from .. import checks
+from ..conventions import Array, ArrayLike, kernels
+
+
+class Channel(ABC):
+    """A noise-free channel. A subclass writes apply().
+
+    It is a stream: each call goes on where the last one stopped, and silence came before the first.
+    """
+
+    #: Mean received power over sent power, by which Es/N0 refers to the received signal.
+    power_gain = 1.0
+    #: For how many samples it stays alike. Error counts within this span are not independent.
+    coherence = 0.0
+
+    @abstractmethod
+    def apply(self, samples: ArrayLike) -> Array:
+        """As many complex64 samples as were given."""
+
+
+class KernelChannel(Channel):
+    _kernel: Any
+
+    def apply(self, samples: ArrayLike) -> Array:
+        return self._kernel.apply(checks.samples("samples", samples))
+
+
+class Noise(KernelChannel):
+    """Adds white Gaussian noise of complex variance `noise_var`."""
+
+    def __init__(self, noise_var: float, seed: int = 0) -> None:
+        self._kernel = kernels.NoiseChannel(0, checks.seed(seed))
+        self.set_noise_var(noise_var)
+
+    def set_noise_var(self, noise_var: float) -> None:
+        self._kernel.set_noise_var(checks.number("noise_var", noise_var, 0, math.ldexp(1, 120)))

@@ -1,0 +1,121 @@
+"""What every channel code offers."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from .. import checks
+from ..conventions import LLR_INFINITY, LLR_LIMIT, Array, ArrayLike
+from ..registry import part
+
+#: One frame's bits, extrinsic LLRs, success and iterations.
+FrameResult: TypeAlias = tuple[Array, Array, bool, int]
+
+
+@dataclass(frozen=True)
+class Decoded:
+    """A decoder's result. For a single 1-D frame the frames axis is left out."""
+
+    #: (frames, k)
+    bits: Array
+    #: (frames, n): what the code adds to each coded bit's LLR.
+    extrinsic: Array
+    #: (frames,): whether the decoder believes the frame is right.
+    ok: Array
+    #: (frames,)
+    iterations: Array = 1
+
+
+class Code(ABC):
+    """A code of `k` information bits and `n` coded bits a frame.
+
+    A subclass sets k and n and writes encode() and decode().
+    """
+
+    k: int
+    n: int
+    # For a code that runs on between frames: the coded bits on each side that its decoder needs.
+    _context = 0
+
+    @property
+    def rate(self) -> float:
+        return self.k / self.n
+
+    @abstractmethod
+    def encode(self, bits: ArrayLike) -> Array:
+        """(frames, k) bits to (frames, n), or (k,) to (n,)."""
+
+    @abstractmethod
+    def decode(self, llr: ArrayLike) -> Decoded:
+        """(frames, n) or (n,) LLRs of the coded bits."""
+
+    def _new_state(self) -> Array | None:
+        """Room for the messages that a decoder keeps between the turbo iterations of one frame."""
+        return None
+
+    def _decode_frame(
+        self, llr: Array, iterations: int = 0, state: Array | None = None
+    ) -> FrameResult:
+        """One frame inside a receiver: no checks, and outputs saturate."""
+        out = self.decode(llr[None])
+        extrinsic = np.clip(out.extrinsic[0], -LLR_LIMIT, LLR_LIMIT)
+        return out.bits[0], extrinsic, bool(out.ok[0]), int(np.max(out.iterations))
+
+    def _shaped(self, given: Array, width: int, result: Array) -> Array:
+        """Drops the frames axis again if a single 1-D frame was given."""
+        return result[0] if given.shape == (width,) else result
+
+
+class KernelCode(Code):
+    """A code whose encoder and decoder are one C++ kernel."""
+
+    def __init__(self, kernel: Any) -> None:
+        self._kernel = kernel
+        self.k, self.n = kernel.k, kernel.n
+        self._state_size = kernel.state_size
+
+    def __deepcopy__(self, memo: dict) -> "KernelCode":
+        return self
+
+    def encode(self, bits: ArrayLike) -> Array:
+        bits = checks.bits("bits", bits)
+        words, _ = self._kernel.encode(checks.frames("bits", bits, self.k), 0)
+        return self._shaped(bits, self.k, words.reshape(-1, self.n))
+
+    def decode(self, llr: ArrayLike) -> Decoded:
+        llr = checks.llr("llr", llr)
+        frames = checks.frames("llr", llr, self.n)
+        bits, extrinsic, ok, iterations = self._kernel.decode(
+            frames, False, 0, 0, LLR_INFINITY, None
+        )
+        results = bits.reshape(-1, self.k), extrinsic.reshape(-1, self.n), ok, iterations
+        return Decoded(*(self._shaped(llr, self.n, result) for result in results))
+
+    def _new_state(self) -> Array | None:
+        return np.zeros(self._state_size, np.float32) if self._state_size else None
+
+    def _decode_frame(
+        self, llr: Array, iterations: int = 0, state: Array | None = None
+    ) -> FrameResult:
+        return self._kernel.decode(llr, True, self._context, iterations, LLR_LIMIT, state)
+
+
+@part("code", "uncoded")
+class Uncoded(Code):
+    """Sends its k bits as they are. It can vouch for no frame."""
+
+    def __init__(self, k: int) -> None:
+        self.k = self.n = checks.integer("k", k, 1, 1 << 24)
+
+    def encode(self, bits: ArrayLike) -> Array:
+        bits = checks.bits("bits", bits)
+        return self._shaped(bits, self.k, checks.frames("bits", bits, self.k).copy())
+
+    def decode(self, llr: ArrayLike) -> Decoded:
+        llr = checks.llr("llr", llr)
+        frames = checks.frames("llr", llr, self.n)
+        ok = np.zeros(len(frames), bool)
+        results = (frames > 0).view(np.uint8), np.zeros_like(frames), ok, ok.astype(np.int32)
+        return Decoded(*(self._shaped(llr, self.n, result) for result in results))

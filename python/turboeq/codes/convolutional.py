@@ -1,0 +1,154 @@
+"""Convolutional codes, and codes on any other trellis."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..conventions import MAX_FRAME, Array, ArrayLike, kernels
+from ..files.code_tables import read_fsm
+from ..files.text import PathLike, blaming
+from ..registry import part
+from .base import KernelCode
+
+MAX_MEMORY = 14
+TERMINATIONS = ("terminated", "truncated", "tail_biting", "continuous")
+
+
+def register_trellis(
+    generators: Sequence[int], feedback: int | None, invert: Sequence[int] = ()
+) -> Any:
+    """A shift register's trellis. Each edge's label is its input bit, then an output a generator."""
+    length = max(polynomial.bit_length() for polynomial in (*generators, feedback or 1))
+    if feedback is not None and feedback.bit_length() < length:
+        raise ValueError(f"feedback {feedback:#o} must be as long as the longest generator")
+    edges = np.arange(1 << length)
+    label = np.zeros_like(edges)
+    for index, polynomial in enumerate((feedback or 1 << length - 1, *generators)):
+        output = np.full_like(edges, index - 1 in invert)
+        for age in range(
+            length
+        ):  # the polynomial's top bit meets the newest bit, the edge's lowest
+            output ^= edges >> age & polynomial >> (length - 1 - age) & 1
+        label = label << 1 | output
+    states = 1 << length - 1
+    return kernels.Trellis(states, edges % states, label, 1 + len(generators))
+
+
+def polynomial(name: str, value: Any, memory: int = MAX_MEMORY) -> int:
+    value = checks.integer(name, value, 1)
+    if value.bit_length() > memory + 1:
+        raise ValueError(
+            f"{name} {value:#o} needs 2^{value.bit_length() - 1} states, over the limit of "
+            f"2^{memory}: use a shorter one, or an LDPC code. Octal is written as 0o133"
+        )
+    return value
+
+
+class _TrellisCode(KernelCode):
+    def __init__(
+        self,
+        trellis: Any,
+        shape: tuple[int, int, int],
+        k: int,
+        termination: str,
+        puncture: ArrayLike,
+        max_log: bool,
+    ) -> None:
+        """`shape` is the bits that one step takes, gives and remembers."""
+        inputs, outputs, self.memory = shape
+        k = checks.integer("k", k, 1, MAX_FRAME)
+        if k % inputs:
+            raise ValueError(f"k must be a multiple of the {inputs} bits of one step, not {k}")
+        self.termination = checks.choice("termination", termination, TERMINATIONS)
+        pattern = checks.bits("puncture", [1] if puncture is None else puncture)
+        if pattern.ndim > 2 or (pattern.ndim == 2 and len(pattern) != outputs):
+            raise ValueError(f"puncture needs one row for each of {outputs} outputs: {puncture}")
+        pattern = pattern.T.ravel()
+        ending = getattr(kernels.Termination, self.termination)
+        try:
+            super().__init__(
+                kernels.trellis_code(trellis, inputs, k, ending, pattern, bool(max_log))
+            )
+        except ValueError as error:
+            raise ValueError(f"{error} (k = {k}, puncture = {puncture})") from None
+        if self.termination == "continuous":
+            period = math.lcm(len(pattern), outputs)
+            periods = math.ceil(12 * (self.memory + 1) * outputs / period)
+            self._context = periods * period // len(pattern) * int(pattern.sum())
+
+
+@part("code", "convolutional")
+class ConvolutionalCode(_TrellisCode):
+    """A convolutional code with an exact, or max-log, BCJR decoder.
+
+    Generators are textbook octal: the top bit meets the newest input, and a shorter one is padded
+    on the left. With `feedback` the code is recursive; list the feedback among the generators to
+    get a systematic output. `termination` is "terminated", "truncated", "tail_biting", or
+    "continuous": then consecutive frames are one stream, which starts in state 0 and is decoded
+    without knowing that. `puncture` has a row for each output, or is one flat pattern in sending
+    order. `invert` lists the outputs to invert, counted from 0.
+
+    >>> ConvolutionalCode(4, (0o7, 0o5)).encode([1, 0, 1, 1])
+    array([1, 1, 1, 0, 0, 0, 0, 1, 0, 1, 1, 1], dtype=uint8)
+    """
+
+    def __init__(
+        self,
+        k: int,
+        generators: Sequence[int] = (0o133, 0o171),
+        *,
+        feedback: int | None = None,
+        termination: str = "terminated",
+        puncture: ArrayLike = None,
+        invert: Sequence[int] = (),
+        max_log: bool = False,
+    ) -> None:
+        outputs = checks.integer("the number of generators", np.size(generators), 1, 11)
+        self.generators = tuple(polynomial("generator", g) for g in np.ravel(generators).tolist())
+        self.feedback = None if feedback is None else polynomial("feedback", feedback)
+        inverted = [checks.integer("invert", index, 0, outputs - 1) for index in invert]
+        memory = max(*self.generators, self.feedback or 1).bit_length() - 1
+        trellis = register_trellis(self.generators, self.feedback, inverted)
+        super().__init__(trellis, (1, outputs, memory), k, termination, puncture, max_log)
+
+
+class FsmCode(_TrellisCode):
+    """The code of a gr-trellis .fsm file. Its inputs and outputs are read as bits, most
+    significant first. The other arguments are as for ConvolutionalCode."""
+
+    def __init__(
+        self,
+        path: PathLike,
+        k: int,
+        *,
+        termination: str = "terminated",
+        puncture: ArrayLike = None,
+        max_log: bool = False,
+    ) -> None:
+        next_state, output, outputs = read_fsm(path)
+        states, inputs = next_state.shape
+        taken, given = inputs.bit_length() - 1, max(1, (outputs - 1).bit_length())
+        with blaming(path):
+            if inputs < 2 or inputs != 1 << taken:
+                raise ValueError(f"the number of inputs must be 2, 4, 8, ..., not {inputs}")
+            if taken + given > 12:
+                raise ValueError(f"a step takes and gives {taken + given} bits; the limit is 12")
+            label: Array = np.arange(inputs) << given | output
+            trellis = kernels.Trellis(states, next_state, label, taken + given)
+        shape = taken, given, (states - 1).bit_length()
+        super().__init__(trellis, shape, k, termination, puncture, max_log)
+
+
+@part("code", "fsm")
+def _from_fsm(
+    path: Path,
+    k: int,
+    termination: str = "terminated",
+    puncture: ArrayLike = None,
+    max_log: bool = False,
+) -> FsmCode:
+    return FsmCode(path, k, termination=termination, puncture=puncture, max_log=max_log)

@@ -1,0 +1,50 @@
+"""Parallel concatenated convolutional codes."""
+
+from .. import checks
+from ..conventions import MAX_FRAME, kernels
+from ..modulation.interleaver import Interleaver, interleaver_for
+from ..registry import part
+from .base import KernelCode
+from .convolutional import polynomial, register_trellis
+
+
+@part("code", "turbo")
+class TurboCode(KernelCode):
+    """Two equal recursive encoders of memory up to 6, both terminated.
+
+    A word has each information bit followed by both parity bits (rate "1/3") or by each in turn
+    ("1/2"), and then 4 x memory tail bits. `iterations` is the most that a decoding takes.
+
+    >>> TurboCode(100).n
+    308
+    """
+
+    def __init__(
+        self,
+        k: int,
+        feedback: int = 0o5,
+        feedforward: int = 0o7,
+        rate: str = "1/3",
+        *,
+        interleaver: Interleaver | str = "s_random",
+        seed: int = 0,
+        iterations: int = 8,
+        early_stop: bool = True,
+        max_log: bool = False,
+    ) -> None:
+        k = checks.integer("k", k, 1, MAX_FRAME // 4)
+        self.feedback = polynomial("feedback", feedback, 6)
+        self.feedforward = polynomial("feedforward", feedforward, 6)
+        if self.feedback == 1:
+            raise ValueError("feedback must have a memory of at least 1, unlike 0o1")
+        self.interleaver = interleaver_for(interleaver, k, checks.seed(seed))
+        super().__init__(
+            kernels.turbo_code(
+                register_trellis([self.feedforward], self.feedback),
+                self.interleaver.table,
+                checks.choice("rate", rate, ("1/3", "1/2")) == "1/2",
+                checks.integer("iterations", iterations, 1, 10_000),
+                bool(early_stop),
+                bool(max_log),
+            )
+        )

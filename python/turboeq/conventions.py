@@ -1,0 +1,38 @@
+"""Types, limits and units that every part shares. An LLR is ln P(1)/P(0)."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from . import _kernels
+
+kernels: Any = _kernels
+
+Array: TypeAlias = np.ndarray
+ArrayLike: TypeAlias = Any
+
+#: Where LLRs saturate inside a receiver. A known bit has this magnitude.
+LLR_LIMIT: float = kernels.LLR_LIMIT
+#: What an infinite LLR stands for, and where exact outputs saturate.
+LLR_INFINITY: float = kernels.LLR_INFINITY
+#: The most bits or symbols in one frame.
+MAX_FRAME = 1 << 24
+
+
+def noise_var_at(esn0_db: float, energy: float = 1.0) -> float:
+    """The complex noise variance N0 that gives this Es/N0 for symbols received with `energy`.
+
+    >>> noise_var_at(10)
+    0.1
+    """
+    return float(energy / 10 ** (esn0_db / 10))
+
+
+def esn0_from_ebn0(ebn0_db: float, bits_per_symbol: float) -> float:
+    """Es/N0 in dB, for this many information bits a symbol."""
+    return float(ebn0_db + 10 * np.log10(bits_per_symbol))
+
+
+def certain(bits: ArrayLike) -> Array:
+    """The LLRs of known bits."""
+    return np.where(bits, np.float32(LLR_LIMIT), np.float32(-LLR_LIMIT))

@@ -1,0 +1,70 @@
+"""Trellis equalizers for a known channel. Each is a T-Detector with weights in closed form."""
+
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..channels.linear import Taps
+from ..conventions import Array, kernels
+from ..registry import part
+from .t_detector import TDetector
+
+
+@part("equalizer", "map")
+class MapEqualizer(TDetector):
+    """The optimal equalizer: a BCJR over all of the channel's memory.
+
+    >>> MapEqualizer([1.0], "bpsk", noise_var=0.5).equalize([0.25, -1.0]).round(3)
+    array([ 2., -8.], dtype=float32)
+    """
+
+    def __init__(
+        self, taps: Taps, constellation: Any, noise_var: float, *, max_log: bool = False
+    ) -> None:
+        super().__init__(constellation, 0, 1, 0, max_log)
+        self.set_channel(checks.present("taps", taps), checks.noise_var(noise_var))
+
+    def _fit_size(self, tap_count: int) -> None:
+        if tap_count != self.memory + 1:
+            self._resize(tap_count - 1, 1, 0)
+        self.history = self.lookahead = 8 * self.memory
+        self._energy_bonus = 0.0
+
+    def _tune(self, taps: Array, noise_var: float) -> None:
+        scale = np.float32(noise_var**-0.5)
+        self._filter = np.array([scale], np.complex64)
+        self._target = taps * scale
+        self._weights = kernels.target_weights(self.constellation._kernel, self._target, 0)
+        self.taps, self.noise_var = taps, noise_var
+
+
+@part("equalizer", "shortening")
+class ShorteningEqualizer(TDetector):
+    """Rusek and Prlja's optimal channel-shortening detector with a trellis of `memory` symbols.
+
+    Memory 0 is the linear MMSE equalizer, and the channel's own memory is the MAP equalizer. By
+    default the filter is long enough to lose almost nothing.
+    """
+
+    def __init__(
+        self,
+        taps: Taps,
+        constellation: Any,
+        noise_var: float,
+        memory: int = 2,
+        *,
+        filter_length: int | None = None,
+        max_log: bool = False,
+    ) -> None:
+        super().__init__(
+            constellation, memory, 1 if filter_length is None else filter_length, None, max_log
+        )
+        self._own_length = filter_length is not None
+        self.set_channel(checks.present("taps", taps), checks.noise_var(noise_var))
+
+    def _fit_size(self, tap_count: int) -> None:
+        length = len(self._filter) if self._own_length else min(24 + 6 * tap_count, 2048)
+        delay = min(max(2 * length // 3, tap_count - 1), length - 1)
+        if (length, delay) != (len(self._filter), self.delay):
+            self._resize(self.memory, length, delay)

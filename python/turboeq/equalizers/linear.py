@@ -1,0 +1,128 @@
+"""Equalizers for channels too long, or constellations too large, for a trellis."""
+
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..channels.linear import Taps
+from ..conventions import Array
+from ..registry import part
+from ..waveforms.base import CyclicPrefix
+from .base import LinearChannelEqualizer
+from .linear_estimators import PrefixEstimator, StreamEstimator, silence_unusable
+
+
+@part("equalizer", "mmse")
+class MmseEqualizer(LinearChannelEqualizer):
+    """Soft interference cancellation and an MMSE filter, at a cost near N log N.
+
+    With the link's CyclicPrefix as `waveform` it works in the frequency domain. Otherwise it uses a
+    filter of `filter_length` taps, by default about eight times the channel's length.
+    """
+
+    waveform: CyclicPrefix | None
+    _self_iterations = 0
+    _damping = 0.0
+
+    def __init__(
+        self,
+        taps: Taps,
+        constellation: Any,
+        noise_var: float,
+        *,
+        waveform: CyclicPrefix | None = None,
+        filter_length: int | None = None,
+    ) -> None:
+        super().__init__(constellation)
+        self.waveform = waveform and checks.instance("waveform", waveform, CyclicPrefix)
+        self._length = (
+            None
+            if filter_length is None
+            else checks.integer("filter_length", filter_length, 1, 1 << 17)
+        )
+        self.set_channel(checks.present("taps", taps), checks.noise_var(noise_var))
+
+    def _fit_size(self, tap_count: int) -> None:
+        if self.waveform:
+            if tap_count > self.waveform.length + 1:
+                raise ValueError(
+                    f"{tap_count} taps need a cyclic prefix of {tap_count - 1}, not {self.waveform.length}"
+                )
+            return
+        length = self._length or min(8 * tap_count + 16, tap_count + 2048)
+        if length < tap_count:
+            raise ValueError(f"filter_length must be at least the {tap_count} taps, not {length}")
+        self._before = (length - tap_count) // 2
+        self.lookahead = length - 1 - self._before
+        self.history = self._before + tap_count - 1
+
+    def _tune(self, taps: Array, noise_var: float) -> None:
+        self.taps, self.noise_var = taps, noise_var
+
+    def _detect(
+        self, samples: Array, prior: Array | None, silent_start: bool, limit: float
+    ) -> Array:
+        estimator = (
+            PrefixEstimator(self.taps, self.noise_var, self.waveform)
+            if self.waveform
+            else StreamEstimator(self.taps, self.noise_var, self._before, self.lookahead)
+        )
+        symbols = self.constellation._kernel
+        bits = (
+            estimator.observe(silence_unusable(samples), silent_start)
+            * self.constellation.bits_per_symbol
+        )
+        prior = prior_of_size(prior, bits)
+        mean, variance = symbols.moments(None, None, prior)
+        estimate, error = estimator.estimate(mean, variance)
+        for step in range(self._self_iterations):
+            new_mean, new_variance = _divide_out(
+                *symbols.moments(estimate, error, prior), estimate, error
+            )
+            kept = self._damping if step else 0.0
+            mean = new_mean + kept * (mean - new_mean)
+            variance = new_variance + kept * (variance - new_variance)
+            estimate, error = estimator.estimate(mean, variance)
+        return np.clip(symbols.demap(estimate, error, prior), -limit, limit)
+
+
+@part("equalizer", "ep")
+class EpEqualizer(MmseEqualizer):
+    """Expectation propagation, after Sahin, Cipriano, Poulliat and Boucheret.
+
+    The MMSE equalizer, with the demapper's own extrinsic belief fed back `self_iterations` times.
+    `damping` is the share of the previous belief that is kept.
+    """
+
+    def __init__(
+        self,
+        taps: Taps,
+        constellation: Any,
+        noise_var: float,
+        *,
+        waveform: CyclicPrefix | None = None,
+        filter_length: int | None = None,
+        self_iterations: int = 3,
+        damping: float = 0.5,
+    ) -> None:
+        super().__init__(
+            taps, constellation, noise_var, waveform=waveform, filter_length=filter_length
+        )
+        self._self_iterations = checks.integer("self_iterations", self_iterations, 0, 100)
+        self._damping = checks.number("damping", damping, 0, 0.99)
+
+
+def prior_of_size(prior: Array | None, bits: int) -> Array:
+    if prior is not None and prior.size != bits:
+        raise ValueError(f"prior has {prior.size} values, but {bits} are needed")
+    return np.zeros(bits, np.float32) if prior is None else prior
+
+
+def _divide_out(mean: Array, variance: Array, estimate: Array, error: Array) -> tuple[Array, Array]:
+    """The Gaussian belief that, with the estimate, gives this posterior mean and average variance."""
+    error = np.repeat(error, len(mean) // len(error))
+    typical = error <= 2 * np.median(error)
+    average = variance[typical].mean()
+    ratio = average / np.maximum(error - average, 0.1 * error)
+    return mean + ratio * (mean - estimate), np.where(typical, average * (1 + ratio), variance)

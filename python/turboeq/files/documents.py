@@ -1,0 +1,80 @@
+"""TOML and JSON documents, and their format versions."""
+
+import json
+import tomllib
+from collections.abc import Callable
+from typing import Any
+
+from .text import MEGABYTE, UNREADABLE, FileFormatError, PathLike, read_text
+from .writing import write_atomically
+
+FORMAT_VERSION = 1
+Table = dict[str, Any]
+
+
+def _parse(path: PathLike, limit: int, loads: Callable[[str], Any], language: str) -> Table:
+    text = read_text(path, limit)
+    try:
+        document = loads(text)
+    except (ValueError, RecursionError) as error:
+        curly = any(quote in text for quote in "\u201c\u201d\u2018\u2019")
+        advice = "; it has curly quotes, which must be straight ones" if curly else ""
+        raise FileFormatError(path, f"it is not valid {language}: {error}{advice}") from None
+    if not isinstance(document, dict):
+        raise FileFormatError(path, f"it is not a {language} table")
+    return document
+
+
+def _fold_keys(path: PathLike, value: Any, depth: int = 0) -> Any:
+    """Keys in lower case with '_' for '-', as all of ours are."""
+    if depth > 32:
+        raise FileFormatError(path, "its tables are nested too deeply")
+    if isinstance(value, str) and UNREADABLE in value:
+        raise FileFormatError(path, f"{value!r} is not in a Unicode encoding: save it as UTF-8")
+    if isinstance(value, list):
+        return [_fold_keys(path, item, depth + 1) for item in value]
+    if not isinstance(value, dict):
+        return value
+    folded: Table = {}
+    for key, item in value.items():
+        name = key.strip().lower().replace("-", "_")
+        if name in folded:
+            raise FileFormatError(path, f"the key '{name}' is given twice")
+        folded[name] = _fold_keys(path, item, depth + 1)
+    return folded
+
+
+def _check_version(path: PathLike, document: Table) -> None:
+    # People write TOML files by hand, so a missing version means the first.
+    version = document.pop("format_version", 1)
+    if type(version) is not int or version < 1:
+        raise FileFormatError(path, f"format_version must be a whole number, not {version!r}")
+    if version > FORMAT_VERSION:
+        raise FileFormatError(
+            path, f"it has format_version {version}, which needs a newer gr-turboeq than this"
+        )
+
+
+def read_toml(path: PathLike) -> Table:
+    """A link or experiment file, less its format_version."""
+    document = _fold_keys(path, _parse(path, MEGABYTE, tomllib.loads, "TOML"))
+    _check_version(path, document)
+    return document
+
+
+def read_json(path: PathLike, limit: int) -> Table:
+    return _parse(path, limit, json.loads, "JSON")
+
+
+def read_stored(path: PathLike, kind: str, limit: int = 256 * MEGABYTE) -> Table:
+    """A JSON file that write_stored() made."""
+    document = read_json(path, limit)
+    if document.pop("format", None) != f"turboeq-{kind}":
+        raise FileFormatError(path, f"it is not a gr-turboeq {kind} file")
+    _check_version(path, document)
+    return document
+
+
+def write_stored(path: PathLike, kind: str, content: Table) -> None:
+    document = {"format": f"turboeq-{kind}", "format_version": FORMAT_VERSION, **content}
+    write_atomically(path, json.dumps(document, allow_nan=False) + "\n")

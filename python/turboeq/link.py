@@ -1,0 +1,98 @@
+"""All that both ends of a link agree on."""
+
+from typing import Any
+
+import numpy as np
+
+from . import checks
+from .codes.base import Code
+from .conventions import Array, ArrayLike, certain, kernels
+from .files.text import PathLike
+from .modulation.constellation import Constellation
+from .modulation.interleaver import Interleaver, interleaver_for
+from .modulation.pilots import Pilots
+from .registry import part
+from .waveforms.base import Waveform
+
+
+@part("link", "frames")
+class Link:
+    """A frame is one codeword: interleaved, mapped, and with `pilots` known symbols added.
+
+    The pilots stand at the frame's start, or in `pilot_fields` groups spread over it. They are the
+    same in every frame unless `pilot_cycle` is larger than 1; then a receiver must start on the
+    first frame. Known bits fill up the last symbol, and a waveform's last block.
+
+    >>> from gnuradio.turboeq import NrLdpcCode
+    >>> Link(NrLdpcCode(100, 200), "qpsk", pilots=11).frame_length
+    111
+    """
+
+    def __init__(
+        self,
+        code: Code,
+        constellation: Any = "qpsk",
+        pilots: int = 0,
+        *,
+        pilot_fields: int = 1,
+        pilot_cycle: int = 1,
+        interleaver: Interleaver | str = "random",
+        waveform: Waveform | None = None,
+        seed: int = 0,
+    ) -> None:
+        self.code: Code = checks.instance("code", code, Code)
+        self.constellation = Constellation(constellation)
+        self.waveform = waveform and checks.instance("waveform", waveform, Waveform)
+        self.seed = checks.seed(seed)
+        # Each use of the seed gets its own stream, apart also from a turbo code's of equal seed.
+        self.interleaver = interleaver_for(interleaver, code.n, self.seed ^ 1 << 60)
+        width = self.constellation.bits_per_symbol
+        data = -(-code.n // width)
+        data += -(data + checks.integer("pilots", pilots)) % (waveform._block if waveform else 1)
+        self.pilots = Pilots(
+            self.constellation, data, pilots, pilot_fields, pilot_cycle, self.seed ^ 2 << 60
+        )
+        self._symbols = self.pilots.frame_length
+        #: Samples in a frame.
+        self.frame_length: int = (
+            waveform._frame_samples(self._symbols) if waveform else self._symbols
+        )
+        self._filler = kernels.random_bits(data * width - code.n, self.seed ^ 3 << 60)
+
+        bit_numbers = np.arange(self._symbols * width).reshape(-1, width)
+        data_bits = bit_numbers[self.pilots.data_places].ravel()
+        # Where each coded bit is among the frame's bits, and the LLRs of the bits known in advance.
+        self._places: Array = data_bits[self.interleaver.inverse]
+        self._known: Array = np.zeros((self.pilots.cycle, bit_numbers.size), np.float32)
+        self._known[:, bit_numbers[self.pilots.places].ravel()] = certain(self.pilots.bits)
+        self._known[:, data_bits[code.n :]] = certain(self._filler)
+
+    def __deepcopy__(self, memo: dict) -> "Link":
+        return self
+
+    @staticmethod
+    def from_file(path: PathLike) -> "Link":
+        """From a TOML link file."""
+        from .files.link_file import LinkFile  # it builds links, so it imports this module
+
+        return LinkFile(path).link
+
+    @property
+    def bits_per_symbol(self) -> float:
+        """Information bits a data symbol. This relates Eb/N0 to Es/N0: pilots are not counted."""
+        return self.code.rate * self.constellation.bits_per_symbol
+
+    def transmit(self, bits: ArrayLike) -> Array:
+        """(frames, k) bits, or the same flat, to 1-D complex64 samples, frame after frame."""
+        return self._modulate(
+            self.code.encode(checks.frames("bits", np.asarray(bits), self.code.k))
+        )
+
+    def _modulate(self, words: Array, first_frame: int = 0) -> Array:
+        bits = self.interleaver.interleave(words)
+        if self._filler.size:
+            bits = np.hstack([bits, np.tile(self._filler, (len(bits), 1))])
+        symbols = self.pilots.insert(self.constellation.map(bits), first_frame)
+        if self.waveform is None:
+            return symbols
+        return self.waveform._modulate_frames(symbols.reshape(-1, self._symbols)).ravel()

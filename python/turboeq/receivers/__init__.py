@@ -1,0 +1,1 @@
+"""The turbo loop and the receivers built on it."""

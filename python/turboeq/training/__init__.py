@@ -1,0 +1,1 @@
+"""Rules that fit an equalizer to the channel."""

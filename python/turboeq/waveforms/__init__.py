@@ -1,0 +1,1 @@
+"""Ways of turning a frame's symbols into samples."""

@@ -1,0 +1,78 @@
+"""What a link needs of a waveform, and the cyclic prefix."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from .. import checks
+from ..conventions import MAX_FRAME, Array, ArrayLike
+from ..registry import part
+
+
+class Waveform(ABC):
+    """Turns each frame's symbols into samples, on its own."""
+
+    #: A frame's symbols are filled up to a multiple of this.
+    _block = 1
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and repr(other) == repr(self)
+
+    def __hash__(self) -> int:
+        return hash(repr(self))
+
+    @abstractmethod
+    def __repr__(self) -> str:
+        """All that defines it."""
+
+    @abstractmethod
+    def _frame_samples(self, symbols: int) -> int:
+        """The samples in a frame of this many symbols."""
+
+    @abstractmethod
+    def _modulate_frames(self, frames: Array) -> Array:
+        """(frames, symbols) to (frames, samples)."""
+
+
+@part("waveform", "cyclic_prefix")
+class CyclicPrefix(Waveform):
+    """Sends the last `length` symbols of each block ahead of it, so that a channel of up to
+    length + 1 taps acts on each frequency alone. A block is `block` symbols, or the whole frame.
+
+    >>> CyclicPrefix(1, 3).add([1, 2, 3])
+    array([3, 1, 2, 3])
+    """
+
+    def __init__(self, length: int, block: int | None = None) -> None:
+        self.length = checks.integer("length", length, 0, MAX_FRAME)
+        self.block = (
+            None
+            if block is None
+            else checks.integer("block", block, max(self.length, 1), MAX_FRAME)
+        )
+        self._block = self.block or 1
+
+    def __repr__(self) -> str:
+        return f"CyclicPrefix({self.length}, {self.block})"
+
+    def add(self, symbols: ArrayLike) -> Array:
+        """One frame's symbols with their prefixes."""
+        return self._modulate_frames(np.asarray(symbols)[None])[0]
+
+    def remove(self, samples: ArrayLike) -> Array:
+        """One frame's blocks without their prefixes, as (blocks, symbols)."""
+        samples = np.asarray(samples)
+        size = self.block + self.length if self.block else max(samples.size, self.length + 1)
+        return checks.frames("samples", samples, size)[:, self.length :]
+
+    def _frame_samples(self, symbols: int) -> int:
+        if symbols < self.length:
+            raise ValueError(
+                f"a prefix of {self.length} is longer than the frame's {symbols} symbols"
+            )
+        return symbols + self.length * (symbols // (self.block or symbols))
+
+    def _modulate_frames(self, frames: Array) -> Array:
+        width = self._frame_samples(frames.shape[1])
+        blocks = checks.frames("symbols", frames.ravel(), self.block or frames.shape[1])
+        return np.hstack([blocks[:, blocks.shape[1] - self.length :], blocks]).reshape(-1, width)
