@@ -44,16 +44,6 @@ frame_block::frame_block(const std::string& name, std::shared_ptr<frame_processo
     set_tag_propagation_policy(TPP_DONT);
     for (const auto& port : format.message_outputs)
         message_port_register_out(pmt::intern(port));
-    for (const auto& port : format.message_inputs) {
-        message_port_register_in(pmt::intern(port));
-        set_msg_handler(pmt::intern(port), [this, port](pmt::pmt_t message) {
-            try {
-                processor_->handle(port, std::move(message), *this);
-            } catch (const std::exception& e) {
-                d_logger->warn("ignored a message on '{}': {}", port, e.what());
-            }
-        });
-    }
 }
 
 frame_block::~frame_block() = default;

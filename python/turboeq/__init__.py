@@ -4,6 +4,26 @@ The names imported here are the public API. Modules below this one may change.
 """
 
 from .analysis.measures import bit_error_rate, frame_error_rate, mutual_information
+from .blocks.channels import channel_cc, noise_cc
+from .blocks.coding import decoder_fb, encoder_bb, transmitter_bc
+from .blocks.equalizer import equalizer_cf
+from .blocks.meters import error_meter_bf, information_meter_ff
+from .blocks.modulation import (
+    deinterleaver_bb,
+    deinterleaver_cc,
+    deinterleaver_ff,
+    demapper_cf,
+    interleaver_bb,
+    interleaver_cc,
+    interleaver_ff,
+    mapper_bc,
+    modulator_cc,
+    pilot_inserter_cc,
+    pilot_inserter_ff,
+    pilot_remover_cc,
+    pilot_remover_ff,
+)
+from .blocks.receivers import adaptive_receiver_cb, receiver_cb, t_detector_cf, turbo_receiver_cb
 from .channels.base import Channel, Noise
 from .channels.linear import JakesChannel, StaticChannel, channel_taps
 from .codes.base import Code, Decoded, Uncoded

@@ -1,5 +1,6 @@
 """All that both ends of a link agree on."""
 
+import copy
 from typing import Any
 
 import numpy as np
@@ -88,6 +89,13 @@ class Link:
             self.code.encode(checks.frames("bits", np.asarray(bits), self.code.k))
         )
 
+    def _with_code(self, code: Code) -> "Link":
+        """The same frames, read as words of another code of the same length, not interleaved."""
+        link = copy.copy(self)
+        link.code, link.interleaver = code, interleaver_for("none", code.n, 0)
+        link._places = np.sort(self._places)
+        return link
+
     def _modulate(self, words: Array, first_frame: int = 0) -> Array:
         bits = self.interleaver.interleave(words)
         if self._filler.size:
@@ -96,3 +104,17 @@ class Link:
         if self.waveform is None:
             return symbols
         return self.waveform._modulate_frames(symbols.reshape(-1, self._symbols)).ravel()
+
+
+class Transmitter:
+    """Link.transmit() for a stream in pieces: the pilots' cycle and the encoder's state run on."""
+
+    def __init__(self, link: Link) -> None:
+        self._link = link
+        self.frames = self._state = 0
+
+    def send(self, bits: Array) -> tuple[Array, Array]:
+        """The codewords and the samples of (frames, k) bits."""
+        words, self._state = self._link.code._encode_on(bits, self._state)
+        self.frames += len(words)
+        return words, self._link._modulate(words, self.frames - len(words))

@@ -51,6 +51,10 @@ class Code(ABC):
     def decode(self, llr: ArrayLike) -> Decoded:
         """(frames, n) or (n,) LLRs of the coded bits."""
 
+    def _encode_on(self, frames: Array, state: int) -> tuple[Array, int]:
+        """encode() for a stream in pieces: a continuous code's state goes from call to call."""
+        return self.encode(frames), state
+
     def _new_state(self) -> Array | None:
         """Room for the messages that a decoder keeps between the turbo iterations of one frame."""
         return None
@@ -81,8 +85,12 @@ class KernelCode(Code):
 
     def encode(self, bits: ArrayLike) -> Array:
         bits = checks.bits("bits", bits)
-        words, _ = self._kernel.encode(checks.frames("bits", bits, self.k), 0)
-        return self._shaped(bits, self.k, words.reshape(-1, self.n))
+        words, _ = self._encode_on(checks.frames("bits", bits, self.k), 0)
+        return self._shaped(bits, self.k, words)
+
+    def _encode_on(self, frames: Array, state: int) -> tuple[Array, int]:
+        words, state = self._kernel.encode(frames, state)
+        return words.reshape(-1, self.n), state
 
     def decode(self, llr: ArrayLike) -> Decoded:
         llr = checks.llr("llr", llr)

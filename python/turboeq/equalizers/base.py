@@ -37,6 +37,21 @@ class Equalizer(ABC):
             np.nan_to_num(checks.llr("LLRs", self.equalize(samples, prior))), -limit, limit
         )
 
+    def _check_fits(self, constellation: Constellation | None, waveform: Waveform | None) -> None:
+        ours, theirs = self.constellation, constellation
+        if (
+            ours
+            and theirs
+            and (ours.size != theirs.size or not np.allclose(ours.points, theirs.points, atol=1e-5))
+        ):
+            raise ValueError(
+                f"the equalizer's constellation, of {ours.size} points, is not the link's, of {theirs.size}"
+            )
+        if ours and self.waveform != waveform:
+            raise ValueError(
+                f"the link's waveform is {waveform}, but the equalizer's is {self.waveform}"
+            )
+
 
 class StreamEqualizer(Equalizer):
     """An equalizer that can start in the middle of a stream. A subclass writes _detect()."""

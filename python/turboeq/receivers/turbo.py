@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import checks
 from ..conventions import LLR_LIMIT, Array, ArrayLike, kernels
-from ..equalizers.base import Equalizer, StreamEqualizer
+from ..equalizers.base import Equalizer
 from ..files.documents import read_stored, write_stored
 from ..files.text import PathLike, blaming
 from ..link import Link
@@ -75,7 +75,7 @@ class TurboReceiver:
         self.equalizer: Equalizer = copy.deepcopy(
             checks.instance("equalizer", equalizer, Equalizer)
         )
-        _check_match(link, equalizer)
+        equalizer._check_fits(link.constellation, link.waveform)
         self.iterations = checks.integer("iterations", iterations, 1, 10_000)
         self.early_stop = bool(early_stop)
         self.keep_iterations = bool(keep_iterations)
@@ -93,10 +93,7 @@ class TurboReceiver:
 
     def receive(self, samples: ArrayLike) -> Received:
         """Takes the next samples, any number of them, and returns the frames completed."""
-        if not self._has_start:
-            raise ValueError(
-                "nothing to learn the channel from: the link has no pilots, and there are no known_bits or loaded weights"
-            )
+        self._check_start()
         self._windows.push(checks.samples("samples", samples))
         return self._run()
 
@@ -105,6 +102,15 @@ class TurboReceiver:
         received = self._run(ended=True)
         self._begin_stream()
         return received
+
+    def set_equalizer(self, equalizer: Equalizer) -> None:
+        """Goes on with another equalizer, such as one for a channel that has changed."""
+        checks.instance("equalizer", equalizer, Equalizer)
+        equalizer._check_fits(self.link.constellation, self.link.waveform)
+        if self.rule.name:
+            raise ValueError("this receiver's rule sets the equalizer itself")
+        self.equalizer = copy.deepcopy(equalizer)
+        self.rule.attach(self.link, self.equalizer)
 
     def save_weights(self, path: PathLike) -> None:
         """Writes what the rule has learned, as JSON."""
@@ -119,6 +125,13 @@ class TurboReceiver:
                 )
             self.rule.restore(state)
         self._has_start = True
+
+    def _check_start(self) -> None:
+        if not self._has_start:
+            raise ValueError(
+                "nothing to learn the channel from: the link has 0 pilots, and there are no "
+                "known_bits or loaded weights"
+            )
 
     def _skip(self, samples: Array, frames: int) -> Received:
         """Takes the samples, if any, of frames that were lost."""
@@ -223,17 +236,3 @@ def _widen(llr: Array, seen: slice, size: int) -> Array:
     if len(llr) != seen.stop - seen.start:
         raise ValueError(f"the equalizer gave {len(llr)} LLRs for {seen.stop - seen.start} bits")
     return np.pad(llr, (seen.start, size - seen.stop))
-
-
-def _check_match(link: Link, equalizer: Equalizer) -> None:
-    theirs = equalizer.constellation
-    if theirs is not None and theirs.size != link.constellation.size:
-        raise ValueError(
-            f"the equalizer is for {theirs.size} points, the link has {link.constellation.size}"
-        )
-    if theirs is not None and not np.allclose(theirs.points, link.constellation.points, atol=1e-5):
-        raise ValueError("the equalizer's constellation is not the link's")
-    if isinstance(equalizer, StreamEqualizer) and equalizer.waveform != link.waveform:
-        raise ValueError(
-            f"the link's waveform is {link.waveform}, but the equalizer's is {equalizer.waveform}"
-        )

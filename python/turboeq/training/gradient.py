@@ -17,10 +17,10 @@ from .tracking import POWER_JUMP, TrackingRule
 from .weight_forms import FORMS
 
 _STEPS = {
-    ("free", "adam"): 0.03,
-    ("tied", "adam"): 0.02,
+    ("free", "adam"): 0.027,
+    ("tied", "adam"): 0.035,
     ("free", "sgd"): 0.01,
-    ("tied", "sgd"): 0.003,
+    ("tied", "sgd"): 0.001,
 }
 #: Fewer different pilots than this are learned by heart, and teach nothing about the channel.
 _LEAST_PILOTS = 100

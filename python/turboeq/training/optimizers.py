@@ -20,7 +20,7 @@ class Adam(Sgd):
     def __init__(self, size: int) -> None:
         # Sums rather than means: that saves two passes, and direction() scales them.
         self._sum = np.zeros(size, np.float32)
-        self._squares = np.full(size, 1e-12, np.float32)
+        self._squares = np.zeros(size, np.float32)
         self._steps = 0
 
     def direction(self, gradient: Array) -> Array:
@@ -30,7 +30,8 @@ class Adam(Sgd):
         self._squares *= 0.999
         self._squares += gradient * gradient
         scale = 0.1 / (1 - 0.9**self._steps) * ((1 - 0.999**self._steps) / 0.001) ** 0.5
-        return self._sum / np.sqrt(self._squares + 1e-20) * scale
+        # Once errors are rare the gradient vanishes, and scaling it back up would be a random walk.
+        return self._sum / np.sqrt(self._squares + 1.0) * scale
 
 
 OPTIMIZERS = {"adam": Adam, "sgd": Sgd}

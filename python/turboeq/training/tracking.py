@@ -14,8 +14,8 @@ from ..waveforms.base import CyclicPrefix
 from .base import TEACHERS, Frame, Rule, from_pairs, pairs
 
 # The drift is how fast a tap's slope wanders, with the frame as the unit of time. For Jakes fading
-# it is about (2 pi Doppler)^5 / 2; these are for 0.0002, 0.01 and 0.15 Doppler cycles a frame.
-_LEAST_DRIFT, _FIRST_DRIFT, _MOST_DRIFT = 1e-15, 1e-6, 0.3
+# it is about (2 pi Doppler)^3; these are for 0.0001, 0.01 and 0.1 Doppler cycles a frame.
+_LEAST_DRIFT, _FIRST_DRIFT, _MOST_DRIFT = 2e-10, 2e-4, 0.2
 #: A change of power by this factor from one frame to the next is a new channel.
 POWER_JUMP = 4.0
 #: The noise estimate remembers this many samples.
@@ -83,7 +83,7 @@ class TrackingRule(Rule):
         if track.time is not None and time > track.time:
             # After a long gap the slopes say nothing, so go no further than they hold.
             track.filter.predict(
-                min(time - track.time, 8 * self._period), track.drift / self._period**5
+                min(time - track.time, 8 * self._period), track.drift / self._period**3
             )
         track.time = time
         if track.decoded and not track.failures:

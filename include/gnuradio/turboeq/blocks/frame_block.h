@@ -19,7 +19,7 @@ struct frame_format {
     bool fixed = true;
     /// Further ports are optional.
     size_t required_inputs = 1, required_outputs = 1;
-    std::vector<std::string> message_inputs = {}, message_outputs = {};
+    std::vector<std::string> message_outputs = {};
 };
 
 class frame_output
@@ -46,7 +46,6 @@ public:
     virtual void skip(const void*, size_t /*items*/, size_t /*units*/, frame_output&) {}
     /// The stream has ended.
     virtual void flush(frame_output&) {}
-    virtual void handle(const std::string& /*port*/, pmt::pmt_t, frame_output&) {}
 
     frame_format format;
 };

@@ -31,7 +31,7 @@ public:
                   worker_.attr("fixed").cast<bool>(),
                   worker_.attr("required_inputs").cast<size_t>(),
                   1,
-                  worker_.attr("message_inputs").cast<std::vector<std::string>>(),
+
                   worker_.attr("message_outputs").cast<std::vector<std::string>>()};
     }
 
@@ -62,10 +62,6 @@ public:
     {
         call("flush", out, [] { return py::tuple(); });
     }
-    void handle(const std::string& port, pmt::pmt_t message, frame_output& out) override
-    {
-        call("handle", out, [&] { return py::make_tuple(port, message); });
-    }
 
 private:
     static py::dtype type_of(py::handle port) { return py::dtype::from_args(port.attr("dtype")); }
@@ -92,8 +88,8 @@ private:
                         throw std::length_error(
                             "the block's output is not a whole number of frames");
                     if (array.size())
-                        std::memcpy(out.append(port, array.size() / to.items), array.data(),
-                                    array.nbytes());
+                        std::memcpy(out.append(port, array.nbytes() / (to.items * to.item_size)),
+                                    array.data(), array.nbytes());
                     ++port;
                 }
                 messages = result[1].cast<decltype(messages)>();

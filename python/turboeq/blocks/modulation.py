@@ -1,0 +1,146 @@
+"""Interleavers, mapping, pilots and waveforms."""
+
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..conventions import MAX_FRAME, Array
+from ..link import Link
+from ..modulation.constellation import Constellation
+from ..modulation.interleaver import Interleaver
+from ..waveforms.base import Waveform
+from .base import BYTE, COMPLEX, FLOAT, FrameBlock, Function, Port, native
+
+
+class _Permuter(FrameBlock):
+    _dtype: np.dtype
+    _inverse: bool
+
+    def __init__(self, interleaver: Interleaver, length_tag_key: str = "") -> None:
+        checks.instance("interleaver", interleaver, Interleaver)
+        table = interleaver.inverse if self._inverse else interleaver.table
+        super().__init__(
+            native.selector(table.tolist(), len(table), self._dtype.itemsize), length_tag_key
+        )
+
+
+class interleaver_bb(_Permuter):
+    """Interleaves frames of bytes."""
+
+    _dtype, _inverse = BYTE, False
+
+
+class interleaver_ff(_Permuter):
+    """Interleaves frames of floats."""
+
+    _dtype, _inverse = FLOAT, False
+
+
+class interleaver_cc(_Permuter):
+    """Interleaves frames of complex items."""
+
+    _dtype, _inverse = COMPLEX, False
+
+
+class deinterleaver_bb(_Permuter):
+    """Deinterleaves frames of bytes."""
+
+    _dtype, _inverse = BYTE, True
+
+
+class deinterleaver_ff(_Permuter):
+    """Deinterleaves frames of floats."""
+
+    _dtype, _inverse = FLOAT, True
+
+
+class deinterleaver_cc(_Permuter):
+    """Deinterleaves frames of complex items."""
+
+    _dtype, _inverse = COMPLEX, True
+
+
+class mapper_bc(FrameBlock):
+    """Bits in, symbols out."""
+
+    def __init__(self, constellation: Any, length_tag_key: str = "") -> None:
+        super().__init__(native.mapper(Constellation(constellation)._kernel), length_tag_key)
+
+
+class demapper_cf(FrameBlock):
+    """Samples, and optionally prior LLRs, in. Extrinsic LLRs out."""
+
+    def __init__(self, constellation: Any, noise_var: float, length_tag_key: str = "") -> None:
+        work = native.Demapper(Constellation(constellation)._kernel, checks.noise_var(noise_var))
+        super().__init__(work, length_tag_key)
+        self._work = work
+
+    def set_noise_var(self, noise_var: float) -> None:
+        self._work.set_noise_var(checks.noise_var(noise_var))
+
+
+def _data_bits(link: Link) -> list[int]:
+    """Where the interleaved codeword lies among the frame's bits."""
+    return np.sort(checks.instance("link", link, Link)._places).tolist()
+
+
+def _inserter(blanks: Array, places: list[int]) -> Any:
+    return native.inserter([blank.tobytes() for blank in blanks], places, blanks.itemsize)
+
+
+class pilot_inserter_cc(FrameBlock):
+    """A frame's data symbols in, the frame with the link's pilots out."""
+
+    def __init__(self, link: Link, length_tag_key: str = "") -> None:
+        pilots = checks.instance("link", link, Link).pilots
+        blanks = pilots.insert(np.zeros((pilots.cycle, len(pilots.data_places))))
+        super().__init__(
+            _inserter(blanks.reshape(pilots.cycle, -1), pilots.data_places.tolist()), length_tag_key
+        )
+
+
+class pilot_inserter_ff(FrameBlock):
+    """n interleaved LLRs in, an equalizer's prior for the whole frame out."""
+
+    def __init__(self, link: Link, length_tag_key: str = "") -> None:
+        places = _data_bits(link)
+        super().__init__(_inserter(link._known, places), length_tag_key)
+
+
+class pilot_remover_cc(FrameBlock):
+    """A frame's symbols in, its data symbols out."""
+
+    def __init__(self, link: Link, length_tag_key: str = "") -> None:
+        pilots = checks.instance("link", link, Link).pilots
+        super().__init__(
+            native.selector(pilots.data_places.tolist(), pilots.frame_length, 8), length_tag_key
+        )
+
+
+class pilot_remover_ff(FrameBlock):
+    """An equalizer's LLRs for a whole frame in, those of the n interleaved coded bits out."""
+
+    def __init__(self, link: Link, length_tag_key: str = "") -> None:
+        places = _data_bits(link)
+        super().__init__(native.selector(places, link._known.shape[1], 4), length_tag_key)
+
+
+class modulator_cc(FrameBlock):
+    """Frames of `frame_length` symbols in, their waveform out."""
+
+    def __init__(self, waveform: Waveform, frame_length: int, length_tag_key: str = "") -> None:
+        samples = frame_samples(checks.instance("waveform", waveform, Waveform), frame_length)
+        work = Function(
+            lambda symbols: waveform._modulate_frames(symbols.reshape(-1, frame_length)),
+            Port(COMPLEX, frame_length),
+            Port(COMPLEX, samples),
+        )
+        super().__init__(work, length_tag_key)
+
+
+def frame_samples(waveform: Waveform | None, frame_length: int) -> int:
+    symbols = checks.integer("frame_length", frame_length, 1, MAX_FRAME)
+    if waveform and symbols % waveform._block:
+        raise ValueError(f"frame_length must be a multiple of {waveform._block}, not {symbols}")
+    return waveform._frame_samples(symbols) if waveform else symbols

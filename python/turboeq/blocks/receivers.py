@@ -1,0 +1,158 @@
+"""The turbo loop as blocks."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..codes.base import Uncoded
+from ..conventions import Array
+from ..equalizers.base import Equalizer
+from ..files.text import PathLike
+from ..link import Link
+from ..receivers.adaptive import AdaptiveReceiver
+from ..receivers.turbo import Received, TurboReceiver
+from ..training.base import Rule
+from ..training.tracking import TrackingRule
+from .base import BYTE, COMPLEX, FLOAT, FrameBlock, Port, Worker
+from .messages import pdu, to_pmt
+
+#: The message ports report after the call in which this many more samples have been decoded.
+REPORT_SAMPLES = 20_000
+
+
+class _Receiving(Worker):
+    message_outputs = ("status", "taps")
+
+    def __init__(self, receiver: TurboReceiver) -> None:
+        super().__init__()
+        self.receiver = receiver
+        code = receiver.link.code
+        by_iteration = [Port(BYTE, receiver.iterations * code.k)] * receiver.keep_iterations
+        self.inputs = [Port(COMPLEX, receiver.link.frame_length)]
+        self.outputs = [
+            Port(BYTE, code.k),
+            *by_iteration,
+            Port(FLOAT, code.n),
+            *[Port(FLOAT, 1)] * 3,
+        ]
+        self._frames = 0
+        self._sums = np.zeros(4)
+
+    def process(self, *inputs: Array) -> Sequence[Array]:
+        return self._deliver(self.receiver.receive(inputs[0]))
+
+    def skip(self, items: Array, units: int) -> Sequence[Array]:
+        return self._deliver(self.receiver._skip(items, units))
+
+    def flush(self) -> Sequence[Array]:
+        return self._deliver(self.receiver.flush(), last=True)
+
+    def _deliver(self, out: Received, last: bool = False) -> Sequence[Array]:
+        information = out.information * self.receiver.link.constellation.bits_per_symbol
+        self._sums += len(out.ok), information.sum(), out.ok.sum(), out.iterations.sum()
+        if self._sums[0] * self.inputs[0].items >= (1 if last else REPORT_SAMPLES):
+            self._report()
+        return self._streams(out, information)
+
+    def _streams(self, out: Received, information: Array) -> Sequence[Array]:
+        by_iteration = [] if out.bits_by_iteration is None else [out.bits_by_iteration]
+        return [out.bits, *by_iteration, out.llr, information, out.noise_var, out.ok]
+
+    def _report(self) -> None:
+        rule = self.receiver.rule
+        self._frames += int(self._sums[0])
+        means = dict(
+            zip(
+                ("information", "success", "iterations"),
+                self._sums[1:] / self._sums[0],
+                strict=True,
+            )
+        )
+        self._sums[:] = 0
+        self.publish(
+            "status", to_pmt({"frames": self._frames, "noise_var": rule.noise_var, **means})
+        )
+        if rule.taps is not None:
+            self.publish("taps", pdu(rule.taps))
+
+
+class receiver_cb(FrameBlock):
+    """Runs any TurboReceiver, which it takes over: a frame's samples in, its k bits out.
+
+    Optional outputs, in order: the bits after each iteration (only with keep_iterations), the n
+    LLRs of the equalizer, and one float a frame each for estimated mutual information in bits a
+    symbol, estimated noise variance, and success. The message port "status" gives their means,
+    and "taps" the estimated channel as a PDU.
+    """
+
+    _worker_type = _Receiving
+
+    def __init__(self, receiver: TurboReceiver, length_tag_key: str = "") -> None:
+        work = self._worker_type(checks.instance("receiver", receiver, TurboReceiver))
+        super().__init__(work, length_tag_key)
+        self._work = work
+
+    def set_equalizer(self, equalizer: Equalizer) -> None:
+        with self._work.lock:
+            self._work.receiver.set_equalizer(equalizer)
+
+    def save_weights(self, path: PathLike) -> None:
+        with self._work.lock:
+            self._work.receiver.save_weights(path)
+
+    def load_weights(self, path: PathLike) -> None:
+        with self._work.lock:
+            self._work.receiver.load_weights(path)
+
+
+class turbo_receiver_cb(receiver_cb):
+    """receiver_cb with a TurboReceiver of these arguments."""
+
+    def __init__(
+        self, link: Link, equalizer: Equalizer, length_tag_key: str = "", **options: Any
+    ) -> None:
+        super().__init__(TurboReceiver(link, equalizer, **options), length_tag_key)
+
+
+class adaptive_receiver_cb(receiver_cb):
+    """receiver_cb with an AdaptiveReceiver of these arguments, starting from `weights` if given."""
+
+    def __init__(
+        self, link: Link, length_tag_key: str = "", weights: PathLike = "", **options: Any
+    ) -> None:
+        receiver = AdaptiveReceiver(link, **options)
+        if weights:
+            receiver.load_weights(weights)
+        receiver._check_start()
+        super().__init__(receiver, length_tag_key)
+
+
+class _Detecting(_Receiving):
+    def __init__(self, receiver: TurboReceiver) -> None:
+        super().__init__(receiver)
+        self.outputs = self.outputs[1:2]
+
+    def _streams(self, out: Received, information: Array) -> Sequence[Array]:
+        return [out.llr]
+
+
+class t_detector_cf(receiver_cb):
+    """The T-Detector alone, trained on the link's pilots: a frame's samples in, the LLRs of its n
+    coded bits out, still interleaved."""
+
+    _worker_type = _Detecting
+
+    def __init__(
+        self, link: Link, memory: int = 2, rule: Rule | None = None, length_tag_key: str = ""
+    ) -> None:
+        rule = rule or TrackingRule(teacher="pilots")
+        if getattr(rule, "teacher", "pilots") != "pilots":
+            raise ValueError(
+                "the rule's teacher must be 'pilots', not 'decoder': this block has no decoder"
+            )
+        code = Uncoded(checks.instance("link", link, Link).code.n)
+        receiver = AdaptiveReceiver(link._with_code(code), memory, rule)
+        receiver._check_start()
+        super().__init__(receiver, length_tag_key)

@@ -1,0 +1,55 @@
+"""Running blocks in real flowgraphs."""
+
+import threading
+
+import numpy as np
+import pmt
+from gnuradio import blocks, gr
+
+SUFFIX = {np.dtype(np.uint8): "b", np.dtype(np.float32): "f", np.dtype(np.complex64): "c"}
+
+
+def tag(offset, key, value):
+    return gr.tag_utils.python_to_tag((offset, pmt.intern(key), pmt.to_pmt(value), pmt.PMT_F))
+
+
+def source(items, tags=()):
+    return getattr(blocks, f"vector_source_{SUFFIX[items.dtype]}")(
+        items.tolist(), False, 1, list(tags)
+    )
+
+
+def sink(dtype):
+    return getattr(blocks, f"vector_sink_{SUFFIX[np.dtype(dtype)]}")()
+
+
+def finish(top, most_items=10**8):
+    """Runs a flowgraph, and fails rather than hangs if it does not end by itself."""
+    top.start(most_items)
+    waiter = threading.Thread(target=top.wait, daemon=True)
+    waiter.start()
+    waiter.join(120)
+    hung = waiter.is_alive()
+    top.stop()
+    assert not hung, "the flowgraph did not end"
+
+
+def run(block, inputs, dtype, tags=None, most_items=10**8):
+    """The first output of one block, and its tags as (offset, key, value)."""
+    top, out = gr.top_block(), sink(dtype)
+    for port, items in enumerate(inputs):
+        top.connect(source(items, tags[port] if tags else ()), (block, port))
+    top.connect(block, out)
+    listener = blocks.message_debug()
+    for port in pmt.to_python(block.message_ports_out()):
+        top.msg_connect(block, port, listener, "store")
+    finish(top, most_items)
+    found = [(t.offset, pmt.to_python(t.key), pmt.to_python(t.value)) for t in out.tags()]
+    return np.array(out.data(), dtype), sorted(found, key=lambda t: t[:2])
+
+
+def chain(items, *stages, dtype):
+    top, out = gr.top_block(), sink(dtype)
+    top.connect(source(items), *stages, out)
+    finish(top)
+    return np.array(out.data(), dtype)
