@@ -25,6 +25,7 @@ from .blocks.modulation import (
 )
 from .blocks.receivers import adaptive_receiver_cb, receiver_cb, t_detector_cf, turbo_receiver_cb
 from .channels.base import Channel, Noise
+from .channels.impairments import Amplifier, IqImbalance
 from .channels.linear import JakesChannel, StaticChannel, channel_taps
 from .codes.base import Code, Decoded, Uncoded
 from .codes.convolutional import ConvolutionalCode, FsmCode
@@ -43,6 +44,9 @@ from .modulation.constellation import Constellation
 from .modulation.interleaver import Interleaver
 from .receivers.adaptive import AdaptiveReceiver
 from .receivers.turbo import Received, TurboReceiver
+from .registry import part
+from .simulation.campaign import simulate
+from .simulation.results import Results
 from .training.base import KnownChannel
 from .training.gradient import GradientRule
 from .training.tracking import TrackingRule

@@ -4,13 +4,20 @@ from collections import defaultdict
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+from . import checks
+
+KINDS = ("channel", "code", "equalizer", "interleaver", "link", "receiver", "rule", "waveform")
 Maker = TypeVar("Maker", bound=Callable[..., Any])
 
 PARTS: dict[str, dict[str, Callable[..., Any]]] = defaultdict(dict)
 
 
 def part(kind: str, name: str) -> Callable[[Maker], Maker]:
-    """Lets a file's `kind` table say type = `name`. Its other keys are the maker's arguments."""
+    """A decorator that lets a file's `kind` table say type = `name`.
+
+    The table's other keys are the arguments of the decorated class or function.
+    """
+    kind = checks.choice("kind", kind, KINDS)
 
     def register(maker: Maker) -> Maker:
         PARTS[kind][name] = maker

@@ -1,6 +1,7 @@
 """TOML and JSON documents, and their format versions."""
 
 import json
+import re
 import tomllib
 from collections.abc import Callable
 from typing import Any
@@ -12,8 +13,7 @@ FORMAT_VERSION = 1
 Table = dict[str, Any]
 
 
-def _parse(path: PathLike, limit: int, loads: Callable[[str], Any], language: str) -> Table:
-    text = read_text(path, limit)
+def _parse(path: PathLike, text: str, loads: Callable[[str], Any], language: str) -> Table:
     try:
         document = loads(text)
     except (ValueError, RecursionError) as error:
@@ -55,15 +55,28 @@ def _check_version(path: PathLike, document: Table) -> None:
         )
 
 
+def _check_octal(path: PathLike, text: str) -> None:
+    """Once parsed, a generator copied from a textbook as 133 would pass as 0o205."""
+    text = re.sub(r"#.*", "", text)
+    for found in re.finditer(
+        r"(?i)\b(?:generators|feedback|feedforward)\"?\s*=\s*(\[[^\]]{0,999}|\w+)", text
+    ):
+        if decimal := re.search(r"\b\d{2,}\b", found[1]):
+            problem = f"write the polynomial {decimal[0]} in octal, such as 0o133"
+            raise FileFormatError(path, problem, text.count("\n", 0, found.start()) + 1)
+
+
 def read_toml(path: PathLike) -> Table:
     """A link or experiment file, less its format_version."""
-    document = _fold_keys(path, _parse(path, MEGABYTE, tomllib.loads, "TOML"))
+    text = read_text(path, MEGABYTE)
+    document = _fold_keys(path, _parse(path, text, tomllib.loads, "TOML"))
+    _check_octal(path, text)
     _check_version(path, document)
     return document
 
 
 def read_json(path: PathLike, limit: int) -> Table:
-    return _parse(path, limit, json.loads, "JSON")
+    return _parse(path, read_text(path, limit), json.loads, "JSON")
 
 
 def read_stored(path: PathLike, kind: str, limit: int = 256 * MEGABYTE) -> Table:

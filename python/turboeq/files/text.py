@@ -34,14 +34,14 @@ class FileFormatError(ValueError):
 
 
 @contextmanager
-def blaming(path: PathLike) -> Iterator[None]:
+def blaming(path: PathLike, line: int | None = None) -> Iterator[None]:
     """Puts the file's name on any ValueError raised inside."""
     try:
         yield
     except FileFormatError:
         raise
     except ValueError as error:
-        raise FileFormatError(path, str(error)) from error
+        raise FileFormatError(path, str(error), line) from error
 
 
 def read_bytes(path: PathLike, limit: int) -> bytes:

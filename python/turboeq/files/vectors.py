@@ -59,7 +59,8 @@ def _parse_taps(path: PathLike, text: str) -> Array:
         line = re.sub(r"(?<=[\d.]) {0,8}([+-]) {1,8}(?=[\d.])", r"\1", line)
         words = re.findall(r"[^\s,;]+", line)
         if words:
-            rows.append((number, [_complex(path, number, word) for word in words]))
+            with blaming(path, number):
+                rows.append((number, [complex_number(word) for word in words]))
     widths = {len(row) for _, row in rows}
     if header in (["re", "im"], ["real", "imag"], ["real", "imaginary"], ["i", "q"]) and widths == {
         2
@@ -74,11 +75,16 @@ def _parse_taps(path: PathLike, text: str) -> Array:
     return np.array([value for _, row in rows for value in row], complex)
 
 
-def _complex(path: PathLike, line: int, word: str) -> complex:
+def complex_number(value: object) -> complex:
+    """From a number, a pair [re, im], or text such as "1+2i"."""
+    parts = value if isinstance(value, list) and len(value) == 2 else [value, 0]
+    if all(type(part) in (int, float) for part in parts):
+        return complex(*parts)
     try:
-        return complex(re.sub(r"\*?[ij]$", "j", word.replace("+-", "-")))
+        text = value.lower().replace(" ", "").replace("+-", "-") if isinstance(value, str) else ""
+        return complex(re.sub(r"\*?[ij]$", "j", text))
     except ValueError:
-        raise FileFormatError(path, f"{word!r:.30} is not a number", line) from None
+        raise ValueError(f"{value!r:.30} is not a number") from None
 
 
 def read_bits(path: PathLike) -> Array:

@@ -42,7 +42,7 @@ class _Track:
 
 @part("rule", "tracking")
 class TrackingRule(Rule):
-    """Follows `taps` channel taps and their slopes with a Kalman filter.
+    """Follows `tap_count` channel taps and their slopes with a Kalman filter.
 
     It finds the noise and the rate of change by itself. The `teacher` is "decoder" (pilots and the
     decoder's soft symbols) or "pilots". The channel must change little within a frame.
@@ -50,8 +50,8 @@ class TrackingRule(Rule):
 
     name = "tracking"
 
-    def __init__(self, taps: int = 8, teacher: str = "decoder") -> None:
-        self.tap_count = checks.integer("taps", taps, 1, 256)
+    def __init__(self, tap_count: int = 8, teacher: str = "decoder") -> None:
+        self.tap_count = checks.integer("tap_count", tap_count, 1, 256)
         self.teacher = checks.choice("teacher", teacher, TEACHERS)
         self._track: _Track | None = None
         self._shelved: _Track | None = None

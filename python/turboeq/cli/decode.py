@@ -1,0 +1,94 @@
+"""turboeq decode."""
+
+import argparse
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..files.link_file import LinkFile
+from ..files.recordings import Recording
+from ..files.vectors import read_bits
+from ..receivers.turbo import Received, TurboReceiver
+from .options import add_command, add_format, progress_bar, refuse_overwrite
+
+
+def add_commands(commands: Any) -> None:
+    parser = add_command(commands, "decode", decode)
+    parser.add_argument("recording", type=Path, help="SigMF, WAV or raw I/Q")
+    parser.add_argument("--link", type=Path, required=True, help="a link file")
+    parser.add_argument("-o", "--output", type=Path, required=True, help="gets one bit a byte")
+    parser.add_argument(
+        "--known-bits", type=Path, metavar="FILE", help="the first information bits, for training"
+    )
+    parser.add_argument("--weights", type=Path, metavar="FILE", help="start from these weights")
+    parser.add_argument(
+        "--save-weights", type=Path, metavar="FILE", help="write the weights at the end"
+    )
+    add_format(parser)
+
+
+def _frames(recording: Recording, receiver: TurboReceiver) -> Iterator[tuple[Received, int]]:
+    """Yields frames, and how many of their last bits lie past the recording's end."""
+    link, samples = receiver.link, 0
+    with progress_bar(recording.length, "decoding", " samples") as bar:
+        for chunk in recording.chunks():
+            yield receiver.receive(chunk), 0
+            samples += len(chunk)
+            bar.update(len(chunk))
+    missing = -samples % link.frame_length
+    if missing and link.code._context:
+        # A continuous code has no frames of its own, so its last bits are as good as any.
+        receiver._windows.push(np.full(missing, np.nan, np.complex64))
+        yield receiver.flush(), -(-missing * link.code.k // link.frame_length)
+        return
+    if missing:
+        print(
+            f"The last {link.frame_length - missing} samples are no whole frame, and were left out.",
+            file=sys.stderr,
+        )
+    yield receiver.flush(), 0
+
+
+def decode(options: argparse.Namespace) -> int:
+    """Decode a recording with one sample a symbol.
+
+    It must start on a frame's first sample. Every frame's bits are written, decoded or not; the
+    exit code is 1 if none decoded.
+    """
+    recording = Recording(options.recording, options.format)
+    known = read_bits(options.known_bits) if options.known_bits else None
+    receiver = LinkFile(options.link).receiver(known_bits=known)
+    if options.weights:
+        receiver.load_weights(options.weights)
+    receiver._check_start()
+    refuse_overwrite(
+        options.output,
+        options.recording,
+        recording.path,
+        options.link,
+        options.known_bits,
+        options.weights,
+    )
+    frames = good = bits = 0
+    information = 0.0
+    with options.output.open("wb") as output:
+        for out, excess in _frames(recording, receiver):
+            bits += output.write(out.bits.ravel()[: out.bits.size - excess].tobytes())
+            frames, good = frames + len(out.ok), good + int(out.ok.sum())
+            information += (
+                float(out.information.sum()) * receiver.link.constellation.bits_per_symbol
+            )
+    if not frames:
+        raise ValueError(
+            f"{options.recording} is shorter than one frame of {receiver.link.frame_length} samples"
+        )
+    if options.save_weights:
+        receiver.save_weights(options.save_weights)
+    print(
+        f"{good:,} of {frames:,} frames decoded, at an estimated {information / frames:.2f} bit/symbol. Wrote {bits:,} bits to {options.output}.",
+        file=sys.stderr,
+    )
+    return int(good == 0)

@@ -1,0 +1,43 @@
+"""The turboeq command."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+
+from ..conventions import kernels
+from . import campaigns, decode, demo
+
+# Each has add_commands(), whose parsers set `run` to a function that returns the exit code.
+_MODULES = (demo, decode, campaigns)
+
+
+def make_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        "turboeq", description="Turbo equalization for GNU Radio.", allow_abbrev=False
+    )
+    parser.add_argument("--version", action="version", version=f"gr-turboeq {kernels.VERSION}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for module in _MODULES:
+        module.add_commands(commands)
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    options = make_parser().parse_args(arguments)
+    try:
+        return options.run(options) or 0
+    except KeyboardInterrupt:
+        print(
+            f"\nturboeq: stopped. {getattr(options, 'when_stopped', '')}".rstrip(), file=sys.stderr
+        )
+        return 130
+    except BrokenPipeError:
+        return 141
+    except OSError as error:
+        problem = f"{error.filename}: {error.strerror}" if error.filename else str(error)
+    except (ValueError, RuntimeError) as error:
+        problem = str(error)
+    except MemoryError:
+        problem = "out of memory"
+    print(f"turboeq: error: {problem}", file=sys.stderr)
+    return 2

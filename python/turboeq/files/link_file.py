@@ -1,0 +1,34 @@
+"""Link files: what both ends agree on, and which receiver to use."""
+
+from pathlib import Path
+from typing import Any
+
+from ..link import Link
+from ..receivers.turbo import TurboReceiver
+from .documents import read_toml
+from .parts import Builder, beside
+from .text import PathLike, blaming
+
+
+class LinkFile:
+    """Its top-level keys are Link's arguments. The table `receiver` is optional."""
+
+    def __init__(self, path: PathLike) -> None:
+        self._path = Path(path).expanduser()
+        self._builder = Builder(beside(self._path))
+        table = read_toml(path)
+        self.receiver_table = table.pop("receiver", {})
+        with blaming(path):
+            self.link: Link = self._builder.call(Link, table, "", {}, "receiver")
+            if not isinstance(self.receiver_table, dict):
+                raise ValueError(f"receiver must be a table, not {self.receiver_table!r}")
+
+    def receiver(self, **given: Any) -> TurboReceiver:
+        """A new receiver. `given` are arguments that the file leaves out."""
+        link = given.pop("link", self.link)
+        given.update(link=link, constellation=link.constellation, waveform=link.waveform)
+        table = {"type": "adaptive", **self.receiver_table}
+        if "rule" in table:  # the rule replaces these before the first frame
+            given.update(taps=[1.0], noise_var=1.0)
+        with blaming(self._path):
+            return self._builder.build("receiver", table, "receiver", given)

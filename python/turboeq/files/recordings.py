@@ -1,0 +1,234 @@
+"""Recordings of samples: SigMF, WAV and raw I/Q, read and written as streams."""
+
+import json
+import re
+import struct
+import tarfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..conventions import Array
+from .documents import Table, read_json
+from .text import MEGABYTE, FileFormatError, PathLike, blaming, decode
+from .writing import write_atomically
+
+_META, _DATA = ".sigmf-meta", ".sigmf-data"
+_ALIASES = {
+    "cfile": "cf32",
+    "fc32": "cf32",
+    "complex": "cf32",
+    "fc64": "cf64",
+    "cs32": "ci32",
+    "cs16": "ci16",
+    "sc16": "ci16",
+    "cs8": "ci8",
+    "sc8": "ci8",
+}
+_MAX_META = 64 * MEGABYTE
+
+
+class SampleType:
+    """A SigMF datatype, such as cf32_le or cu8. Integers are scaled to a full range of -1 to 1."""
+
+    def __init__(self, name: Any) -> None:
+        text = str(name).strip().lower()
+        found = re.fullmatch(
+            r"([cr])(f32|f64|[iu](?:8|16|32))(?:_([lb])e)?", _ALIASES.get(text, text)
+        )
+        if not found:
+            raise ValueError(f"{name!r} is not a sample type such as cf32, ci16, ci8 or cu8")
+        self._parts = 2 if found[1] == "c" else 1
+        self._dtype = np.dtype(
+            f"{'>' if found[3] == 'b' else '<'}{found[2][0]}{int(found[2][1:]) // 8}"
+        )
+        self.size = self._parts * self._dtype.itemsize
+
+    def convert(self, data: bytes) -> Array:
+        with np.errstate(all="ignore"):
+            values = np.frombuffer(data, self._dtype, len(data) // self.size * self._parts).astype(
+                np.float32
+            )
+        if self._dtype.kind != "f":
+            half = 2.0 ** (8 * self._dtype.itemsize - 1)
+            values -= half - 0.5 if self._dtype.kind == "u" else 0
+            values /= half
+        return values.view(np.complex64) if self._parts == 2 else values.astype(np.complex64)
+
+
+def _sigmf_base(path: Path) -> tuple[Path, Path] | None:
+    """The metadata and data files, if `path` is either of them or their common name."""
+    if path.suffix.lower() in (_META, _DATA):
+        upper = path.suffix.isupper()
+        return tuple(path.with_suffix(s.upper() if upper else s) for s in (_META, _DATA))  # type: ignore[return-value]
+    meta = path.with_name(path.name + _META)
+    return (meta, meta.with_suffix(_DATA)) if not path.exists() and meta.exists() else None
+
+
+class Recording:
+    """`sample_type` is for a raw file whose ending does not tell."""
+
+    def __init__(self, path: PathLike, sample_type: str | None = None) -> None:
+        self.path = Path(path).expanduser()
+        self.sample_rate: float | None = None
+        #: The file's own fields, with lower-case keys.
+        self.fields: Table = {}
+        self._start, self._bytes = 0, None
+        pair = _sigmf_base(self.path)
+        with blaming(pair[0] if pair else path):
+            if pair:
+                self.path = pair[1]
+                self._read_sigmf(read_json(pair[0], _MAX_META))
+            elif self.path.suffix.lower() == ".sigmf":
+                self._read_archive()
+            elif self.path.suffix.lower() == ".wav":
+                self._read_wav()
+            else:
+                self._type = self._raw_type(sample_type)
+        if not self.path.is_file():
+            self.path.stat()  # a pipe is fine, a missing file is not
+            return
+        size = self.path.stat().st_size - self._start
+        self._bytes = size if self._bytes is None else min(self._bytes, size)
+
+    @property
+    def length(self) -> int | None:
+        """Samples, or None for a pipe."""
+        return None if self._bytes is None else max(self._bytes, 0) // self._type.size
+
+    def chunks(self, samples: int = 1 << 16) -> Iterator[Array]:
+        left = self.length
+        with self.path.open("rb") as file:
+            if self._start:
+                file.seek(self._start)
+            while left != 0:
+                chunk = self._type.convert(
+                    file.read(min(samples, left or samples) * self._type.size)
+                )
+                if not chunk.size:
+                    return
+                left = left and left - chunk.size
+                yield chunk
+
+    def _raw_type(self, name: str | None) -> SampleType:
+        if name:
+            return SampleType(name)
+        try:
+            return SampleType(self.path.suffix[1:])
+        except ValueError:
+            self.path.stat()
+            raise ValueError(
+                "its name does not say what the samples are: give --format, such as cf32 (GNU "
+                "Radio's File Sink), ci16, ci8 or cu8"
+            ) from None
+
+    def _read_sigmf(self, document: Table) -> None:
+        def lower(table: Any) -> Table:
+            return (
+                {k.strip().lower(): v for k, v in table.items()} if isinstance(table, dict) else {}
+            )
+
+        document = lower(document)
+        self.fields = fields = lower(document.get("global"))
+        if "core:datatype" not in fields:
+            raise ValueError("it has no global core:datatype")
+        self._type = SampleType(fields["core:datatype"])
+        if fields.get("core:num_channels", 1) != 1:
+            raise ValueError(
+                f"it has {fields['core:num_channels']!r} channels, and only 1 can be read"
+            )
+        if fields.get("core:sample_rate") is not None:
+            self.sample_rate = checks.number("core:sample_rate", fields["core:sample_rate"], 0)
+        captures = document.get("captures")
+        headers = (
+            [lower(c).get("core:header_bytes", 0) for c in captures]
+            if isinstance(captures, list)
+            else []
+        )
+        if any(headers[1:]):
+            raise ValueError("it has header bytes between its captures, which cannot be read")
+        self._start += checks.integer("core:header_bytes", headers[0] if headers else 0, 0, 1 << 40)
+        if "core:dataset" in fields:  # always in the same folder
+            self.path = self.path.parent / Path(str(fields["core:dataset"])).name
+        if trailing := checks.integer("core:trailing_bytes", fields.get("core:trailing_bytes", 0)):
+            self._bytes = self.path.stat().st_size - self._start - trailing
+
+    def _read_archive(self) -> None:
+        try:
+            with tarfile.open(self.path, "r:") as archive:
+                meta, data = (
+                    next(m for m in archive if m.name.endswith(end) and m.isfile())
+                    for end in (_META, _DATA)
+                )
+                document = json.loads(decode(self.path, archive.extractfile(meta).read(_MAX_META)))  # type: ignore[union-attr]
+        except (tarfile.TarError, StopIteration, RuntimeError):
+            raise ValueError("it is not an uncompressed SigMF archive") from None
+        self._start, self._bytes = data.offset_data, data.size
+        self._read_sigmf(document)
+
+    def _read_wav(self) -> None:
+        # SDR programs often leave the sizes unset, which stock WAV readers refuse.
+        with self.path.open("rb") as file:
+            head = file.read(MEGABYTE)
+        at, form = 12, b""
+        while head[:4] in (b"RIFF", b"RF64") and at + 8 <= len(head):
+            name, size = struct.unpack_from("<4sI", head, at)
+            at += 8
+            if name == b"data" and len(form) >= 16:
+                encoding, channels, rate, _, _, bits = struct.unpack_from("<HHIIHH", form)
+                encoding = form[24] if encoding == 0xFFFE and len(form) > 24 else encoding
+                if channels != 2 or encoding not in (1, 3) or bits == 24:
+                    raise ValueError(
+                        f"it has {channels} channels of {bits} bits, but I/Q needs 2 of 8, 16 or 32"
+                    )
+                self._type = SampleType(
+                    f"c{'f' if encoding == 3 else 'u' if bits == 8 else 'i'}{bits}"
+                )
+                self.sample_rate, self._start = rate, at
+                self._bytes = None if size in (0, 0xFFFFFFFF) else size
+                return
+            form = head[at : at + size] if name == b"fmt " else form
+            at += size + size % 2
+        raise ValueError("it is not a WAV file")
+
+
+class RecordingWriter:
+    """Writes cf32: as SigMF if the name ends in .sigmf-meta or .sigmf-data, otherwise raw."""
+
+    def __init__(
+        self, path: PathLike, sample_rate: float, frequency: float | None, fields: Table
+    ) -> None:
+        path = Path(path).expanduser()
+        if path.suffix.lower() in (_META, _DATA):
+            meta, path = _sigmf_base(path)  # type: ignore[misc]
+            extension = {"name": "turboeq", "version": "1.0.0", "optional": True}
+            own = {f"turboeq:{key}": value for key, value in fields.items()}
+            core = {
+                "core:datatype": "cf32_le",
+                "core:sample_rate": sample_rate,
+                "core:version": "1.0.0",
+            }
+            capture = {"core:sample_start": 0} | (
+                {} if frequency is None else {"core:frequency": frequency}
+            )
+            document = {
+                "global": core | {"core:extensions": [extension]} | own,
+                "captures": [capture],
+                "annotations": [],
+            }
+            write_atomically(meta, json.dumps(document, indent=2) + "\n")
+        elif path.suffix and path.suffix.lower()[1:] not in ("cf32", "fc32", "cfile", "complex"):
+            raise FileFormatError(
+                path, "recordings are written as cf32: name it .sigmf-meta or .cf32"
+            )
+        self.data_path = path
+        self._file = path.open("wb")
+
+    def write(self, samples: Array) -> None:
+        self._file.write(samples.astype("<c8", copy=False).tobytes())
+
+    def close(self) -> None:
+        self._file.close()

@@ -1,0 +1,170 @@
+"""Figures of results."""
+
+import io
+import itertools
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from ..files.documents import Table
+from ..files.text import PathLike
+from ..files.writing import write_atomically
+from .results import Results
+
+LABELS = {
+    "esn0_db": "$E_s/N_0$ (dB)",
+    "ebn0_db": "$E_b/N_0$ (dB)",
+    "ber": "Bit error rate",
+    "fer": "Frame error rate",
+    "mi": "Mutual information (bit/symbol)",
+    "throughput": "Throughput (bit/symbol)",
+    "frame": "Frame",
+}
+#: Okabe and Ito's colours, which stay apart for colour-blind readers.
+COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999"]
+_MARKERS, _LINES = "os^Dx+*pP", ["-", "--", "-.", ":"]
+
+
+def new_figure(
+    rows: int = 1, columns: int = 1, height: float = 4.2, width: float = 6.0
+) -> tuple[Figure, list[Any]]:
+    figure = Figure((width * columns, height * rows), layout="constrained")
+    axes = figure.subplots(rows, columns, squeeze=False).ravel().tolist()
+    for axis in axes:
+        axis.set_prop_cycle(color=COLOURS)
+        axis.grid(True, alpha=0.3)
+    return figure, axes
+
+
+def save(figure: Figure, path: PathLike) -> None:
+    """Without an ending, as both PNG and PDF."""
+    path = Path(path)
+    for target in [path] if path.suffix else [path.with_suffix(".png"), path.with_suffix(".pdf")]:
+        image = io.BytesIO()
+        figure.savefig(image, format=target.suffix[1:].lower(), dpi=130)
+        write_atomically(target, image.getvalue())
+
+
+def _literal(text: str) -> str:
+    return text.replace("$", r"\$")
+
+
+def draw(axis: Any, rows: Sequence[Table], x: str, y: str, label: str, **style: Any) -> None:
+    """One curve. An error rate gets its interval, and where no error was seen, its upper bound."""
+    count = axis._curves = getattr(axis, "_curves", -1) + 1
+    style = {
+        "color": COLOURS[count % len(COLOURS)],
+        "marker": _MARKERS[count % len(_MARKERS)],
+        "linestyle": _LINES[count // len(COLOURS) % len(_LINES)],
+        "markersize": 4,
+        "linewidth": 1.3,
+        **style,
+    }
+    rows = (
+        sorted(rows, key=lambda row: row[x])
+        if all(isinstance(row[x], int | float) for row in rows)
+        else rows
+    )
+    xs, ys = np.array([row[x] for row in rows]), np.array([row[y] for row in rows], float)
+    axis.set(xlabel=LABELS.get(x, _literal(x)), ylabel=LABELS[y])
+    if y in ("ber", "fer"):
+        axis.set_yscale("log")
+        if rows and f"{y}_high" in rows[0]:
+            low, high = (np.array([row[f"{y}_{side}"] for row in rows]) for side in ("low", "high"))
+            seen = ys > 0
+            axis.vlines(
+                xs[seen], np.maximum(low, ys / 30)[seen], high[seen], style["color"], linewidth=0.8
+            )
+            axis.plot(xs[~seen], high[~seen], "v", color=style["color"], fillstyle="none")
+            axis._bounds = getattr(axis, "_bounds", False) or not seen.all()
+        ys[ys == 0] = np.nan
+    axis.plot(xs, ys, label=_literal(label), **style)
+
+
+def legend(axis: Any, **options: Any) -> None:
+    handles = axis.get_legend_handles_labels()[0]
+    if getattr(axis, "_bounds", False):
+        handles.append(
+            Line2D(
+                [],
+                [],
+                marker="v",
+                color="k",
+                fillstyle="none",
+                linestyle="",
+                label="no errors: upper bound",
+            )
+        )
+    axis.legend(handles=handles, fontsize=8, **options)
+
+
+def _curves(rows: Sequence[Table], keys: Sequence[str]) -> Iterator[tuple[str, list[Table]]]:
+    varied = [key for key in keys if len({str(row[key]) for row in rows}) > 1]
+    curves: dict[str, list[Table]] = {}
+    for row in rows:
+        name = ", ".join(
+            [
+                row["receiver"],
+                *(f"{key.split('.')[-1]} {row[key]}" for key in varied if row[key] is not None),
+            ]
+        )
+        curves.setdefault(name, []).append(row)
+    yield from curves.items()
+
+
+def overlay(
+    results: Sequence[Results], y: str, x: str | None = None, iterations: bool = False
+) -> Figure:
+    """Every receiver of every result on one pair of axes."""
+    figure, (axis,) = new_figure()
+    first = results[0]
+    x = x or next(
+        (key for key in first.swept[::-1] if len({str(row[key]) for row in first.rows}) > 1),
+        first.swept[-1],
+    )
+    names = [one.name for one in results]
+    for index, one in enumerate(results):
+        rows = [row for row in (one.rows if iterations else one.select()) if row[y] is not None]
+        if not rows or x not in rows[0]:
+            raise ValueError(f"{one.name} has no {y} against {x}")
+        level = x.endswith("n0_db")
+        keys = [key for key in one.swept if key != x and not (level and key.endswith("n0_db"))]
+        prefix = (
+            ""
+            if len(results) == 1
+            else f"{one.name}{f' ({index + 1})' * (names.count(one.name) > 1)}: "
+        )
+        for name, curve in _curves(rows, keys + ["iteration"] * iterations):
+            draw(axis, curve, x, y, prefix + name)
+    legend(axis)
+    return figure
+
+
+def learning_curves(results: Results) -> Figure:
+    figure, axes = new_figure(2, 1, 2.8)
+    for (axis, y), (name, rows) in itertools.product(
+        zip(axes, ("mi", "fer"), strict=True), list(_curves(results.series, results.swept))
+    ):
+        draw(axis, rows, "frame", y, name, marker="")
+    axes[0].set_ylim(bottom=max(axes[0].get_ylim()[0], 0))
+    axes[1].set_yscale("linear")
+    legend(axes[0])
+    return figure
+
+
+def plot_all(results: Results, folder: Path) -> None:
+    for y in ("ber", "fer", "mi", "throughput"):
+        if any(row[y] is not None for row in results.rows):
+            save(overlay([results], y), folder / y)
+    if any(row["iteration"] for row in results.rows):
+        shown = [row for row in results.rows if (row["iteration"] or 1).bit_count() == 1]
+        save(
+            overlay([Results(results.name, results.swept, shown)], "ber", iterations=True),
+            folder / "iterations",
+        )
+    if results.series:
+        save(learning_curves(results), folder / "series")
