@@ -8,6 +8,7 @@ target_link_libraries(turboeq-kernels PRIVATE hwy::hwy)
 # The kernels view float buffers as vectors, and need neither errno nor C99's complex infinities.
 target_compile_options(turboeq-kernels PRIVATE -fno-strict-aliasing -fno-math-errno
     -fno-trapping-math -fno-semantic-interposition -fopenmp-simd -Wno-psabi
+    $<$<AND:$<CXX_COMPILER_ID:GNU>,$<STREQUAL:${CMAKE_SYSTEM_PROCESSOR},x86_64>>:-mtls-dialect=gnu2>
     $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>)
 
 if(NOT TURBOEQ_KERNELS_ONLY)

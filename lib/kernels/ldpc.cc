@@ -68,15 +68,16 @@ ldpc_code::ldpc_code(const parity_checks& checks, const size_t* k, const std::ve
         require(row.size() <= schedule::max_degree, "a check has more than 256 bits");
         for (const auto& e : row) {
             if (zeros[e.column] < z) {
-                plan.edges.push_back({e.column, e.shift, e.shift});
+                plan.edges.push_back({e.column, e.shift, 0, 0});
                 plan.rest[e.column] = e.shift;
             }
         }
         plan.row_ends.push_back(plan.edges.size());
     }
+    plan.column_degree += *std::max_element(degree.begin(), degree.end());
     auto rotation = plan.rest;
     for (auto& e : plan.edges) {
-        const int32_t shift = e.step;
+        const int32_t shift = e.shift;
         e.step = (shift - rotation[e.column] + z) % z;
         e.settle = (shift - plan.rest[e.column] + z) % z;
         rotation[e.column] = shift;

@@ -12,10 +12,11 @@ HWY_BEFORE_NAMESPACE();
 namespace gr::turboeq::kernels::HWY_NAMESPACE
 {
 
-constexpr float input_limit = 100, message_limit = 60;
+// With these, and a lower message limit for dense columns, 16-bit beliefs cannot overflow.
+constexpr float input_limit = 100, sum_limit = 500, message_limit = 60;
 
-// A check rule turns the `count` messages q into a row's replies, calling reply(i, magnitude)
-// with each. The sign of a reply is the decoder's business.
+// A check rule turns the messages q into a row's replies, calling reply(i, magnitude) with each.
+// The sign of a reply is the decoder's business. `Most` bounds `count`.
 
 /// The exact rule. With e = exp(-|q|), combining two messages gives (e1 + e2) / (1 + e1 e2), so
 /// numerator and denominator grow by one multiply-add each and nothing cancels.
@@ -24,17 +25,15 @@ struct sum_product {
     using D = D_;
     using V = Vec<D>;
     static constexpr float scale = 1;
-    static HWY_INLINE V add(V a, V b) { return Add(a, b); }
-    static HWY_INLINE V subtract(V a, V b) { return Sub(a, b); }
+    static constexpr size_t unrolled = 0;
     static HWY_INLINE V with_sign(V magnitude, V sign) { return CopySign(magnitude, sign); }
 
-    template <class Reply>
-    static HWY_INLINE void replies(const V* q, size_t count, Reply reply)
+    template <size_t Most, class Reply>
+    static HWY_INLINE void replies(const V* q, size_t count, V limit, Reply reply)
     {
         const D d;
-        constexpr size_t most = ldpc_code::schedule::max_degree;
-        V e[most], above[most], below[most];
-        const auto absorb = [&](V& top, V& bottom, size_t i) HWY_ATTR {
+        V e[Most], above[Most], below[Most];
+        const auto absorb = [&](V& top, V& bottom, size_t i) TURBOEQ_LAMBDA {
             const V sum = MulAdd(bottom, e[i], top);
             bottom = MulAdd(top, e[i], bottom);
             top = sum;
@@ -54,117 +53,134 @@ struct sum_product {
             const V ratio = log_ratio(d, MulAdd(above[i], top, Mul(below[i], bottom)),
                                       MulAdd(above[i], bottom, Mul(below[i], top)));
             // Rounding must not invent a belief where there was none.
-            reply(i, IfThenElseZero(Gt(ratio, Set(d, 1e-6f)), Min(ratio, Set(d, message_limit))));
+            reply(i, IfThenElseZero(Gt(ratio, Set(d, 1e-6f)), Min(ratio, limit)));
             absorb(top, bottom, i);
         }
     }
 };
 
-/// Thirteen sixteenths of the smallest other magnitude, in steps of 1/16.
+/// The smallest other magnitude, times 7/8 and less 3/16, in steps of 1/16.
 template <class D_>
 struct min_sum {
     using D = D_;
     using V = Vec<D>;
     static constexpr float scale = 16;
-    static HWY_INLINE V add(V a, V b) { return Max(SaturatedAdd(a, b), Set(D(), -30000)); }
-    static HWY_INLINE V subtract(V a, V b) { return SaturatedSub(a, b); }
+    /// Rows up to this degree get code of their own, in which the messages stay in registers.
+    static constexpr size_t unrolled = MaxLanes(D()) >= 16 ? 10 : 0;
     static HWY_INLINE V with_sign(V magnitude, V sign)
     {
         return IfThenElse(Lt(sign, Zero(D())), Neg(magnitude), magnitude);
     }
 
-    template <class Reply>
-    static HWY_INLINE void replies(const V* q, size_t count, Reply reply)
+    template <size_t Most, class Reply>
+    static HWY_INLINE void replies(const V* q, size_t count, V limit, Reply reply)
     {
-        const D d;
-        V least = Set(d, message_limit * scale), second = least;
+        V least = limit, second = limit, size[Most];
+#pragma GCC unroll 19
         for (size_t i = 0; i < count; ++i) {
-            const V size = Abs(q[i]);
-            second = Min(second, Max(least, size));
-            least = Min(least, size);
+            size[i] = Abs(q[i]);
+            second = Min(second, Max(least, size[i]));
+            least = Min(least, size[i]);
         }
-        const V cut = Set(d, 3 << 12), half = Set(d, 2);
-        const V for_others = Sub(least, MulHigh(Add(least, half), cut));
-        const V for_least = Sub(second, MulHigh(Add(second, half), cut));
+        const auto shrunk = [](V x) TURBOEQ_LAMBDA {
+            return Max(Sub(Sub(x, ShiftRight<3>(x)), Set(D(), 3)), Zero(D()));
+        };
+        const V for_others = shrunk(least), for_least = shrunk(second);
+#pragma GCC unroll 19
         for (size_t i = 0; i < count; ++i)
-            reply(i, IfThenElse(Eq(Abs(q[i]), least), for_least, for_others));
+            reply(i, IfThenElse(Eq(size[i], least), for_least, for_others));
     }
 };
 
-template <class Rule>
+/// Decodes one frame with a circulant's rows across the lanes or, if `Batch`, a frame in each lane.
+/// A batch is simply the code with each bit repeated once for every lane.
+template <class Rule, bool Batch>
 class layered_decoder
 {
     using D = typename Rule::D;
     using T = TFromD<D>;
     using V = Vec<D>;
-    static constexpr size_t N = MaxLanes(D());
+    using edge = ldpc_code::schedule::edge;
+    static constexpr size_t N = MaxLanes(D()), B = Batch ? N : 1;
 
 public:
     explicit layered_decoder(const ldpc_code::schedule& plan)
-        : plan(plan), z(plan.z), padded(round_up(z, N)), variables(plan.columns * z)
+        : plan(plan), z(plan.z * B), padded(round_up(z, N)), pitch(padded + 2 * N),
+          variables(plan.columns * z)
     {
-        thread_local scratch memory[5];
+        thread_local scratch memory[6];
         messages = memory[0].get<T>(plan.edges.size() * padded);
-        buffers = memory[1].get<T>(4 * padded * plan.columns);
+        buffers = memory[1].get<T>((Batch ? 1 : 2) * pitch * plan.columns);
         place = memory[2].get<uint32_t>(plan.columns);
-        input = memory[3].get<float>(variables);
+        input = memory[3].get<T>(plan.n * B + variables);
         beliefs = memory[4].get<T>(variables + 2 * N);
+        by_lane = memory[5].get<float>(Batch ? plan.n * B : 0);
     }
 
-    void decode(const decoding& job, size_t frame)
+    /// Decodes `count` frames, which is 1 unless this is a Batch.
+    void decode(const decoding& job, size_t first, size_t count)
     {
-        const float* llr = job.llr + frame * plan.n;
-        const size_t message_bytes = plan.edges.size() * padded * sizeof(T);
-        float* const learned = job.state;
-        std::fill_n(input, variables, 0.0f);
-        for (const auto run : plan.sent)
-            for (int32_t i = 0; i < run.length; ++i)
-                input[run.variable + i] += saturate(llr[run.bit + i], input_limit);
-        for (int32_t v : plan.zeros)
-            input[v] = -10 * input_limit;
-        if (learned)
-            std::memcpy(messages, learned + variables, message_bytes);
-        else
-            std::memset(messages, 0, message_bytes);
-        spread(learned);
-
+        const float* llr = job.llr + first * plan.n;
+        float* extrinsic = job.extrinsic + first * plan.n;
+        if (Batch) {
+            std::fill_n(by_lane, count < B ? plan.n * B : 0, 0.0f);
+            transpose_matrix(llr, plan.n, count, plan.n, by_lane, B);
+            llr = by_lane;
+        }
+        begin(llr, job.state);
         const int most = job.max_iterations ? job.max_iterations : plan.options.iterations;
-        int done = 0;
-        bool ok = false;
-        while (done < most && !ok) {
+        HWY_ALIGN T open[N] = {}, wrong[N];
+        std::fill_n(open, Batch ? count : N, T(1));
+        for (size_t left = count, done = 1; left > 0; ++done) {
             iterate();
-            ok = (++done == most || plan.options.early_stop) && satisfied();
+            if (!plan.options.early_stop && int(done) < most)
+                continue;
+            Store(failing(), D(), wrong);
+            const auto ending =
+                Gt(Load(D(), open), int(done) < most ? Load(D(), wrong) : Zero(D()));
+            for (size_t f = 0; f < count; ++f) {
+                if (open[f] > 0 && (wrong[f] == 0 || int(done) == most)) {
+                    job.ok[first + f] = wrong[f] == 0;
+                    job.iterations[first + f] = done;
+                    open[f] = 0, --left;
+                }
+            }
+            if (!AllFalse(D(), ending) && (Batch || left == 0))
+                collect(ending);
         }
-        job.ok[frame] = ok;
-        job.iterations[frame] = done;
-
-        collect();
-        uint8_t* HWY_RESTRICT bits = job.bits + frame * plan.k;
-        float* HWY_RESTRICT extrinsic = job.extrinsic + frame * plan.n;
-        const T* HWY_RESTRICT belief = beliefs;
-        const float limit = job.limit;
-        for (const auto run : plan.information)
-            for (int32_t i = 0; i < run.length; ++i)
-                bits[run.bit + i] = belief[run.variable + i] > 0;
-        for (const auto run : plan.sent)
-            for (int32_t i = 0; i < run.length; ++i)
-                extrinsic[run.bit + i] = saturate(belief[run.variable + i] / Rule::scale -
-                                                      saturate(llr[run.bit + i], input_limit),
-                                                  limit);
-        if (learned) {
-            for (size_t v = 0; v < variables; ++v)
-                learned[v] = belief[v] - quantise(input[v] * Rule::scale);
-            std::memcpy(learned + variables, messages, message_bytes);
-        }
+        finish(job, first, count, Batch ? by_lane : extrinsic);
+        if (Batch)
+            transpose_matrix(by_lane, B, plan.n, count, extrinsic, plan.n);
     }
 
 private:
-    static HWY_INLINE T quantise(float x)
+    static void quantise(const float* llr, size_t count, T* out)
     {
-        if constexpr (std::is_same_v<T, float>)
-            return x;
-        else
-            return T(int(std::min(std::max(x + (x < 0 ? -0.5f : 0.5f), -30000.0f), 30000.0f)));
+        over_floats(count, [=](auto d, size_t i) TURBOEQ_LAMBDA {
+            const auto x = LoadU(d, llr + i), limit = Set(d, input_limit);
+            const auto sane = IfThenElseZero(Eq(x, x), Min(Max(x, Neg(limit)), limit));
+            const Rebind<T, decltype(d)> narrow;
+            if constexpr (std::is_same_v<T, float>)
+                StoreU(sane, d, out + i);
+            else
+                StoreU(DemoteTo(narrow, NearestInt(Mul(sane, Set(d, Rule::scale)))), narrow,
+                       out + i);
+        });
+    }
+
+    static void subtract(const T* belief, const T* own, size_t count, float limit, float* out)
+    {
+        over_floats(count, [=](auto d, size_t i) TURBOEQ_LAMBDA {
+            const Rebind<T, decltype(d)> narrow;
+            const auto added = Sub(LoadU(narrow, belief + i), LoadU(narrow, own + i));
+            auto x = Zero(d);
+            if constexpr (std::is_same_v<T, float>)
+                x = added;
+            else
+                x = Mul(ConvertTo(d, PromoteTo(RebindToSigned<decltype(d)>(), added)),
+                        Set(d, 1 / Rule::scale));
+            StoreU(Min(Max(x, Set(d, -limit)), Set(d, limit)), d, out + i);
+        });
     }
 
     static HWY_INLINE void copy(const T* from, size_t count, T* to)
@@ -173,30 +189,75 @@ private:
             StoreU(LoadU(D(), from + i), D(), to + i);
     }
 
+    HWY_INLINE size_t message_bytes() const { return plan.edges.size() * padded * sizeof(T); }
+
     /// Lays the first beliefs out by column, each in the rotation in which it rests.
-    void spread(const float* learned)
+    void begin(const float* llr, const float* state)
     {
-        T* HWY_RESTRICT belief = beliefs;
-        const float* HWY_RESTRICT in = input;
+        T* HWY_RESTRICT const belief = beliefs;
         const size_t count = variables;
-        for (size_t v = 0; v < count; ++v)
-            belief[v] = quantise(in[v] * Rule::scale);
-        for (size_t v = 0; learned && v < count; ++v)
-            belief[v] = quantise(belief[v] + learned[v]);
+        constexpr T most = sum_limit * Rule::scale;
+        quantise(llr, plan.n * B, input);
+        std::fill_n(belief, count, T());
+        for (const auto run : plan.sent) {
+            const T* HWY_RESTRICT in = input + run.bit * B;
+            T* HWY_RESTRICT sum = belief + run.variable * B;
+            for (size_t i = 0; i < run.length * B; ++i)
+                sum[i] = std::min(std::max(T(sum[i] + in[i]), T(-most)), most);
+        }
+        for (int32_t v : plan.zeros)
+            std::fill_n(belief + v * B, B, T(-most));
+        if (state) {
+            std::copy_n(belief, count, input + plan.n);
+            std::memcpy(messages, state + count, message_bytes());
+            for (size_t v = 0; v < count; ++v)
+                belief[v] += T(state[v]);
+        } else {
+            std::memset(messages, 0, message_bytes());
+        }
         std::fill_n(belief + count, 2 * N, T());
         for (size_t c = 0; c < plan.columns; ++c) {
-            T* column = buffers + (place[c] = 4 * padded * c);
-            const size_t rest = plan.rest[c];
+            T* column = buffers + (place[c] = (Batch ? 1 : 2) * pitch * c);
+            const size_t rest = Batch ? 0 : plan.rest[c];
             copy(belief + c * z + rest, z - rest, column);
-            copy(belief + c * z, z, column + z - rest);
-            copy(belief + c * z, rest, column + 2 * z - rest);
+            copy(belief + c * z, rest, column + z - rest);
+            for (size_t i = 0; !Batch && i < N; i += z)
+                copy(column + i, 1, column + i + z);
         }
     }
 
-    void collect()
+    /// Brings the beliefs of the lanes that end now back into their own order.
+    void collect(Mask<D> ending)
     {
-        for (size_t c = 0; c < plan.columns; ++c)
-            copy(buffers + place[c] + (plan.rest[c] ? z - plan.rest[c] : 0), z, beliefs + c * z);
+        for (size_t c = 0; c < plan.columns; ++c) {
+            const T* column = buffers + place[c];
+            T* out = beliefs + c * z;
+            for (size_t i = 0; Batch && i < z; i += N)
+                Store(IfThenElse(ending, Load(D(), column + i), Load(D(), out + i)), D(), out + i);
+            if (!Batch) {
+                copy(column + z - plan.rest[c], plan.rest[c], out);
+                copy(column, z - plan.rest[c], out + plan.rest[c]);
+            }
+        }
+    }
+
+    void finish(const decoding& job, size_t first, size_t count, float* extrinsic)
+    {
+        const T* HWY_RESTRICT belief = beliefs;
+        for (const auto run : plan.sent)
+            subtract(belief + run.variable * B, input + run.bit * B, run.length * B, job.limit,
+                     extrinsic + run.bit * B);
+        for (size_t f = 0; f < count; ++f) {
+            uint8_t* HWY_RESTRICT bits = job.bits + (first + f) * plan.k;
+            for (const auto run : plan.information)
+                for (int32_t i = 0; i < run.length; ++i)
+                    bits[run.bit + i] = belief[(run.variable + i) * B + f] > 0;
+        }
+        if (job.state) {
+            for (size_t v = 0; v < variables; ++v)
+                job.state[v] = belief[v] - input[plan.n + v];
+            std::memcpy(job.state + variables, messages, message_bytes());
+        }
     }
 
     /// A reply is positive, for a 1, where the other bits have odd parity.
@@ -205,93 +266,142 @@ private:
         return degree % 2 ? Set(D(), T(-1)) : Zero(D());
     }
 
-    HWY_NOINLINE void iterate()
+    /// A column is followed by a copy of its first vector, so that a load may run past its end.
+    static HWY_INLINE size_t wrapped(size_t index, size_t size)
+    {
+        return std::min(index, index - size);
+    }
+
+    template <size_t Degree>
+    HWY_NOINLINE void update_row(const edge* edges, size_t given, T* message)
     {
         const D d;
-        constexpr size_t most = ldpc_code::schedule::max_degree;
-        const size_t size = z, width = padded;
-        const auto* edges = plan.edges.data();
-        T *message = messages, *const base = buffers;
-        uint32_t* const places = place;
-        const T* from[most];
-        T* to[most];
+        constexpr size_t most = Degree ? Degree : ldpc_code::schedule::max_degree;
+        const size_t degree = Degree ? Degree : given, size = z;
+        const V limit =
+            Set(d, T(std::min(message_limit * Rule::scale, 24000.0f / plan.column_degree)));
+        T *from[most], *to[most];
+        size_t step[most];
         V q[most];
-        int32_t first = 0;
-        for (const int32_t end : plan.row_ends) {
-            const size_t degree = end - first;
+#pragma GCC unroll 19
+        for (size_t i = 0; i < degree; ++i) {
+            uint32_t& at = place[edges[i].column];
+            from[i] = buffers + at;
+            step[i] = Batch ? edges[i].shift * B : edges[i].step;
+            // Alone, writing goes to the column's other buffer: later lanes still read this one.
+            if (!Batch)
+                to[i] = buffers + (at = (4 * edges[i].column + 1) * pitch - at);
+        }
+        // Backwards, so that the copy of the first vector overwrites the last one's unused lanes.
+        for (size_t lane = padded; lane > 0; message += degree * N) {
+            lane -= N;
+            V sign = first_sign(degree);
+            T* source[most];
+#pragma GCC unroll 19
             for (size_t i = 0; i < degree; ++i) {
-                // Writing goes to the column's other buffer: later lanes still read this one.
-                const auto edge = edges[first + i];
-                uint32_t& at = places[edge.column];
-                from[i] = base + at + edge.step;
-                to[i] = base + (at = (8 * edge.column + 2) * width - at);
+                source[i] = from[i] + wrapped(step[i] + lane, size);
+                q[i] = Sub(LoadU(d, source[i]), Load(d, message + i * N));
+                sign = Xor(sign, q[i]);
             }
-            // Backwards, so that the second copy overwrites the unused lanes of the last vector.
-            for (size_t lane = width; lane > 0; message += degree * N) {
-                lane -= N;
-                V sign = first_sign(degree);
-                for (size_t i = 0; i < degree; ++i) {
-                    q[i] = Rule::subtract(LoadU(d, from[i] + lane), Load(d, message + i * N));
-                    sign = Xor(sign, q[i]);
-                }
-                Rule::replies(q, degree, [&](size_t i, V magnitude) HWY_ATTR {
-                    const V reply = Rule::with_sign(magnitude, Xor(sign, q[i]));
-                    const V belief = Rule::add(q[i], reply);
+            Rule::template replies<most>(
+                q, degree, limit, [&](size_t i, V magnitude) TURBOEQ_LAMBDA {
+                    const V reply = Rule::with_sign(magnitude, Xor(sign, q[i])),
+                            belief = Add(q[i], reply);
                     Store(reply, d, message + i * N);
-                    Store(belief, d, to[i] + lane);
-                    StoreU(belief, d, to[i] + lane + size);
+                    Store(belief, d, Batch ? source[i] : to[i] + lane);
+                    if (!Batch && N > 1 && lane == 0)
+                        StoreU(belief, d, to[i] + size);
                 });
-            }
+        }
+    }
+
+    template <size_t Degree>
+    HWY_INLINE void dispatch_row(const edge* edges, size_t degree, T* message)
+    {
+        if constexpr (Degree < 3) {
+            constexpr size_t densest =
+                Rule::unrolled && !Batch ? 19 : 0; // in 5G's first base graph
+            if (degree == densest)
+                update_row<densest>(edges, degree, message);
+            else
+                update_row<0>(edges, degree, message);
+        } else if (degree == Degree)
+            update_row<Degree>(edges, degree, message);
+        else
+            dispatch_row<Degree - 1>(edges, degree, message);
+    }
+
+    void iterate()
+    {
+        size_t first = 0;
+        for (const size_t end : plan.row_ends) {
+            dispatch_row<Rule::unrolled>(plan.edges.data() + first, end - first,
+                                         messages + first * padded);
             first = end;
         }
     }
 
-    /// A belief of exactly 0 decides nothing, so silence does not pass as the all-zero word.
-    bool satisfied() const
+    /// 1 in the lanes whose frame fails a check. A belief of exactly 0 decides nothing, so silence
+    /// does not pass as the all-zero word.
+    V failing() const
     {
         const D d;
         const RebindToSigned<D> di;
+        auto failed = FirstN(d, plan.edges.empty() ? N : 0);
         int32_t first = 0;
         for (const int32_t end : plan.row_ends) {
             for (size_t lane = 0; lane < z; lane += N) {
                 V sign = first_sign(end - first), least = Set(d, 1);
                 for (int32_t i = first; i < end; ++i) {
-                    const auto edge = plan.edges[i];
-                    const V belief = LoadU(d, buffers + place[edge.column] + edge.settle + lane);
+                    const edge e = plan.edges[i];
+                    const V belief =
+                        LoadU(d, buffers + place[e.column] +
+                                     wrapped((Batch ? e.shift * B : e.settle) + lane, z));
                     sign = Xor(sign, belief);
                     least = Min(least, Abs(belief));
                 }
                 const auto odd = RebindMask(d, Lt(BitCast(di, sign), Zero(di)));
-                if (!AllFalse(d,
-                              And(Or(odd, Eq(least, Zero(d))), FirstN(d, std::min(N, z - lane)))))
-                    return false;
+                failed =
+                    Or(failed, And(Or(odd, Eq(least, Zero(d))), FirstN(d, std::min(N, z - lane))));
             }
+            if (Batch ? AllTrue(d, failed) : !AllFalse(d, failed))
+                return Set(d, 1);
             first = end;
         }
-        return first > 0;
+        return IfThenElseZero(failed, Set(d, 1));
     }
 
     const ldpc_code::schedule& plan;
-    const size_t z, padded, variables;
-    T *messages, *buffers, *beliefs;
-    float* input;
+    const size_t z, padded, pitch, variables;
+    T *messages, *buffers, *beliefs, *input;
+    float* by_lane;
     uint32_t* place;
 };
 
-template <class Rule>
+template <template <class> class Rule, class T>
 void decode_all(const ldpc_code::schedule& plan, const decoding& job)
 {
-    layered_decoder<Rule> decoder(plan);
-    for (size_t frame = 0; frame < job.frames; ++frame)
-        decoder.decode(job, frame);
+    using Wide = Rule<ScalableTag<T>>;
+    constexpr size_t N = MaxLanes(ScalableTag<T>());
+    size_t done = 0;
+    // A batch runs until its slowest frame ends, so it pays only where a circulant is small.
+    if (N > 1 && plan.z < 2 * N && plan.edges.size() * plan.z < 1 << 19) {
+        const size_t least = std::max<size_t>(std::min(plan.z, N / 2), 2);
+        for (; job.frames - done >= least; done += std::min(N, job.frames - done))
+            layered_decoder<Wide, true>(plan).decode(job, done, std::min(N, job.frames - done));
+    }
+    for (; done < job.frames; ++done) {
+        if (plan.z > 1)
+            layered_decoder<Wide, false>(plan).decode(job, done, 1);
+        else
+            layered_decoder<Rule<CappedTag<T, 1>>, false>(plan).decode(job, done, 1);
+    }
 }
 
 void decode_frames(const ldpc_code::schedule& plan, const decoding& job)
 {
-    if (plan.options.min_sum)
-        decode_all<min_sum<ScalableTag<int16_t>>>(plan, job);
-    else
-        decode_all<sum_product<ScalableTag<float>>>(plan, job);
+    (plan.options.min_sum ? decode_all<min_sum, int16_t> : decode_all<sum_product, float>)(plan,
+                                                                                           job);
 }
 
 } // namespace gr::turboeq::kernels::HWY_NAMESPACE
@@ -306,10 +416,7 @@ HWY_EXPORT(decode_frames);
 void decode_layered(const ldpc_code::schedule& plan, const decoding& job)
 {
     const flush_denormals guard;
-    if (plan.z > 1)
-        HWY_DYNAMIC_DISPATCH(decode_frames)(plan, job);
-    else
-        N_SCALAR::decode_frames(plan, job);
+    HWY_DYNAMIC_DISPATCH(decode_frames)(plan, job);
 }
 
 } // namespace gr::turboeq::kernels

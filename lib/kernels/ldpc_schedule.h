@@ -7,13 +7,13 @@
 namespace gr::turboeq::kernels
 {
 
-/// The decoder's view of a code. Each column's beliefs stay rotated as its last check left them,
-/// written out twice, so that the next check reads its own rotation with one unaligned load.
+/// The decoder's view of a code. Each column's beliefs stay rotated as its last check left them, so
+/// that a check writes whole vectors and the next one reads its own rotation with unaligned loads.
 struct ldpc_code::schedule {
     static constexpr size_t max_degree = 256;
 
     struct edge {
-        int32_t column;
+        int32_t column, shift;
         int32_t step;   // rotation since the column's previous edge
         int32_t settle; // rotation from where the column rests after an iteration
     };
@@ -28,6 +28,7 @@ struct ldpc_code::schedule {
     std::vector<int32_t> row_ends, rest;
     std::vector<run> sent, information;
     std::vector<int32_t> zeros;
+    size_t column_degree = 1;
 };
 
 void decode_layered(const ldpc_code::schedule& plan, const decoding& job);

@@ -6,6 +6,8 @@
 #define TURBOEQ_MATH_INL
 #endif
 
+#include "targets.h"
+
 #include <hwy/highway.h>
 
 HWY_BEFORE_NAMESPACE();
@@ -86,6 +88,73 @@ HWY_INLINE V reduce_each(D d, V* v, Op op)
     for (size_t count = MaxLanes(D()); count > 1; count /= 2)
         combine_pairs(d, v, count, op);
     return v[0];
+}
+
+/// Transposes as many vectors as there are lanes.
+template <class D, class V>
+HWY_INLINE void transpose(D d, V* v)
+{
+#if HWY_TARGET != HWY_SCALAR
+    constexpr size_t N = MaxLanes(D());
+    if constexpr (N > 1) {
+#pragma GCC unroll 4
+        for (size_t done = 1; done < N; done *= 2) {
+            V next[N];
+#pragma GCC unroll 8
+            for (size_t i = 0; i < N / 2; ++i) {
+                next[i] = ConcatEven(d, v[2 * i + 1], v[2 * i]);
+                next[N / 2 + i] = ConcatOdd(d, v[2 * i + 1], v[2 * i]);
+            }
+#pragma GCC unroll 16
+            for (size_t i = 0; i < N; ++i)
+                v[i] = next[i];
+        }
+    }
+#else
+    (void)d, (void)v;
+#endif
+}
+
+/// out[j * out_stride + i] = in[i * in_stride + j], for i < rows and j < columns.
+inline void transpose_matrix(const float* in, size_t in_stride, size_t rows, size_t columns,
+                             float* out, size_t out_stride)
+{
+    const ScalableTag<float> d;
+    constexpr size_t N = MaxLanes(d);
+    if (rows < N || columns < N) {
+        for (size_t i = 0; i < rows; ++i)
+            for (size_t j = 0; j < columns; ++j)
+                out[j * out_stride + i] = in[i * in_stride + j];
+        return;
+    }
+    // The last block of each side overlaps the one before it.
+    for (size_t row = 0; row < rows; row += N) {
+        for (size_t column = 0; column < columns; column += N) {
+            const size_t i = std::min(row, rows - N), j = std::min(column, columns - N);
+            Vec<decltype(d)> block[N];
+#pragma GCC unroll 16
+            for (size_t k = 0; k < N; ++k)
+                block[k] = LoadU(d, in + (i + k) * in_stride + j);
+            transpose(d, block);
+#pragma GCC unroll 16
+            for (size_t k = 0; k < N; ++k)
+                StoreU(block[k], d, out + (j + k) * out_stride + i);
+        }
+    }
+}
+
+/// Calls step(tag, i) for vectors of floats that cover [0, count), perhaps some twice.
+template <class Step>
+HWY_INLINE void over_floats(size_t count, Step step)
+{
+    const ScalableTag<float> wide;
+    size_t i = 0;
+    for (; i + Lanes(wide) <= count; i += Lanes(wide))
+        step(wide, i);
+    if (i > 0 && i < count)
+        step(wide, count - Lanes(wide));
+    for (const size_t end = i ? 0 : count; i < end; ++i)
+        step(CappedTag<float, 1>(), i);
 }
 
 struct add_lanes {

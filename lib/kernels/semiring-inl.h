@@ -35,10 +35,10 @@ struct probability {
     static HWY_INLINE V from_log(V x) { return exp_shifted(D(), x, peak); }
     static HWY_INLINE V log_of_ratio(V a, V b) { return log_ratio(D(), a, b); }
     static double to_log(T x) { return std::log(double(x)); }
-    /// factor a / b, as a plain number.
-    static HWY_INLINE V share(V a, V factor, V b)
+    /// a / b, as a plain number.
+    static HWY_INLINE V share(V a, V b)
     {
-        return Mul(factor, Div(a, Max(b, Set(D(), std::numeric_limits<T>::min()))));
+        return Div(a, Max(b, Set(D(), std::numeric_limits<T>::min())));
     }
 
     static HWY_INLINE V rescale(V sum, V scale)
@@ -84,10 +84,7 @@ struct logarithm {
     static HWY_INLINE V from_log(V x) { return Max(x, Set(D(), zero)); }
     static HWY_INLINE V log_of_ratio(V a, V b) { return Sub(a, b); }
     static double to_log(T x) { return x; }
-    static HWY_INLINE V share(V a, V factor, V b)
-    {
-        return Mul(factor, exp_shifted(D(), Min(Sub(a, b), Zero(D()))));
-    }
+    static HWY_INLINE V share(V a, V b) { return exp_shifted(D(), Min(Sub(a, b), Zero(D()))); }
 
     static HWY_INLINE V rescale(V sum, V scale) { return Add(sum, scale); }
     static HWY_INLINE V plain_scale() { return Zero(D()); }

@@ -12,9 +12,11 @@ void design_shortener(const cf32* taps, size_t tap_count, double noise_var, doub
 {
     require(noise_var > 0 && energy > 0 && delay < length, "no shortener for these values");
     const size_t n = length, m = memory + 1;
-    thread_local split_matrix joint;
-    thread_local std::vector<cf64> lags, u;
-    lags.assign(n, 0.0);
+    thread_local split_matrix matrix;
+    split_matrix& joint = matrix;
+    thread_local std::vector<cf64> lag_memory;
+    lag_memory.assign(n, 0.0);
+    cf64* const lags = lag_memory.data();
     for (size_t d = 0; d < std::min(n, tap_count); ++d)
         for (size_t l = d; l < tap_count; ++l)
             lags[d] += energy * cf64(taps[l - d]) * std::conj(cf64(taps[l]));
@@ -37,17 +39,23 @@ void design_shortener(const cf32* taps, size_t tap_count, double noise_var, doub
             joint.set(i, j, i == j ? energy : 0.0);
     require(eliminate(joint, n + m), "the channel's taps must be finite");
 
-    u.assign(n + m, 0.0);
+    thread_local std::vector<double> solution;
+    solution.resize(2 * (n + m));
+    double *const re = solution.data(), *const im = re + n + m;
     for (size_t j = n + m; j-- > 0;) {
-        cf64 sum = j == n + memory;
-        for (size_t i = j + 1; i < n + m; ++i)
-            sum -= u[i] * joint(i, j);
-        u[j] = sum / joint(j, j).real();
+        const double *const a = joint.re(j), *const b = joint.im(j), scale = 1 / a[j];
+        double x = j == n + memory, y = 0;
+        for (size_t i = n + memory; i > j;
+             --i) { // the newest unknown last, to shorten the wait for it
+            x -= re[i] * a[i] - im[i] * b[i];
+            y -= re[i] * b[i] + im[i] * a[i];
+        }
+        re[j] = x * scale, im[j] = y * scale;
     }
     for (size_t i = 0; i < n; ++i)
-        filter[i] = cf32(-u[i]);
+        filter[i] = cf32(-re[i], -im[i]);
     for (size_t i = 0; i < m; ++i)
-        target[i] = cf32(u[n + memory - i]);
+        target[i] = cf32(re[n + memory - i], im[n + memory - i]);
 }
 
 } // namespace gr::turboeq::kernels

@@ -4,7 +4,7 @@
 #define HWY_TARGET_INCLUDE "siso.cc"
 #include <hwy/foreach_target.h>
 
-#include "sweep-inl.h"
+#include "gradient-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::turboeq::kernels::HWY_NAMESPACE
@@ -19,14 +19,13 @@ using max_log = logarithm<D, true>;
 template <class Ring, class Wiring, bool Differentiable>
 bool sweep_once(siso::workspace& w, float* extrinsic, const siso_gradient* gradient)
 {
-    sweep<Ring, Wiring> pass(w, w.tables[size_t(w.used)]);
     if constexpr (Differentiable) {
         if (gradient) {
-            pass.gradient(*gradient);
+            gradient_sweep<Ring, Wiring>(w).run(*gradient);
             return true;
         }
     }
-    return pass.run(extrinsic);
+    return sweep<Ring, Wiring>(w).run(extrinsic);
 }
 
 template <template <class> class Ring, class T, bool Differentiable>
@@ -43,14 +42,18 @@ bool with_wiring(siso::workspace& w, float* extrinsic, const siso_gradient* grad
             };
             if (is(16, 4))
                 return sweep_once<R, register_wiring<D, 16, 4>, true>(w, extrinsic, gradient);
-            if (!w.frame.keep && is(4, 2))
-                return sweep_once<R, register_wiring<D, 4, 2>, false>(w, extrinsic, gradient);
-            if (!w.frame.keep && is(8, 2))
-                return sweep_once<R, register_wiring<D, 8, 2>, false>(w, extrinsic, gradient);
-            if (!w.frame.keep && is(16, 2))
-                return sweep_once<R, register_wiring<D, 16, 2>, false>(w, extrinsic, gradient);
-            if (!w.frame.keep && is(64, 2))
-                return sweep_once<R, register_wiring<D, 64, 2>, false>(w, extrinsic, gradient);
+            if (!w.frame.keep) {
+                const bool wide = w.graph.states >= MaxLanes(D());
+                const auto run =
+                    is(4, 2)                      ? sweep_once<R, register_wiring<D, 4, 2>, false>
+                    : is(8, 2)                    ? sweep_once<R, register_wiring<D, 8, 2>, false>
+                    : is(16, 2)                   ? sweep_once<R, register_wiring<D, 16, 2>, false>
+                    : is(64, 2)                   ? sweep_once<R, register_wiring<D, 64, 2>, false>
+                    : wide && w.graph.inputs == 4 ? sweep_once<R, register_wiring<D, 0, 4>, false>
+                    : wide && w.graph.inputs == 8 ? sweep_once<R, register_wiring<D, 0, 8>, false>
+                                                  : sweep_once<R, register_wiring<D>, true>;
+                return run(w, extrinsic, gradient);
+            }
         }
         return sweep_once<R, register_wiring<D>, Differentiable>(w, extrinsic, gradient);
     }

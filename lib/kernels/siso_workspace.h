@@ -26,8 +26,8 @@ struct siso::workspace {
     siso_frame frame;
     arithmetic used = arithmetic::single;
     std::vector<cf32> kept_z;
-    scratch llr, weights, gamma, alpha, beta, checkpoints, alpha_scale, beta_scale, shift, totals,
-        sums, locals, flow;
+    scratch llr, label_table, weights, gamma, alpha, beta, checkpoints, alpha_scale, beta_scale,
+        shift, totals, sums, locals, flow;
 };
 
 struct siso_gradient {

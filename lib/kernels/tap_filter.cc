@@ -166,8 +166,14 @@ tap_fit tap_filter::update(const cf32* samples, size_t count, const cf32* mean,
     // -G^-1 and the negated least-squares step: a measurement of the taps, and its covariance.
     normal.resize(2 * n + 1, 2 * n);
     double trace = 0;
+    const bool all_sure = total > 0.9999f * count;
     for (size_t j = 0; j < n; ++j) {
-        correlate_with(mean + n - 1 - j, n - j);
+        if (j == 0 || !all_sure)
+            correlate_with(mean + n - 1 - j, n - j);
+        // With equal weights, each column is the one before, with one sample more and one less.
+        const cf32 *head = mean + n - 1 - j, *tail = head + count;
+        for (size_t d = 0; j > 0 && all_sure && d < n - j; ++d)
+            column[d] += *head * std::conj(*(head - d)) - *tail * std::conj(*(tail - d));
         for (size_t i = j; i < n; ++i)
             normal.set(i, j, column[i - j]);
         trace += column[0].real();
@@ -182,7 +188,8 @@ tap_fit tap_filter::update(const cf32* samples, size_t count, const cf32* mean,
     if (!eliminate(normal, n) || !absorb(normal, noise_var, fit))
         return {};
 
-    blur(variance, count, blurs);
+    if (!all_sure)
+        blur(variance, count, blurs);
     subtract_model(samples, count, mean, error);
     fit.weight = total;
     fit.doubt = doubt;

@@ -15,6 +15,10 @@
 #include <xmmintrin.h>
 #endif
 
+#define TURBOEQ_UNROLL _Pragma("GCC unroll 8")
+/// Goes after the parameters of a lambda that handles vectors.
+#define TURBOEQ_LAMBDA HWY_ATTR __attribute__((always_inline))
+
 namespace gr::turboeq::kernels
 {
 

@@ -17,7 +17,10 @@ trellis::trellis(size_t states_, std::vector<int32_t> next_, std::vector<int32_t
         require(size_t(next[e]) < states, "an edge leads to a state that does not exist");
         require(size_t(label[e]) >> label_bits == 0, "an edge's label has too many bits");
         shift_register &= size_t(next[e]) == e % states;
+        by_next.push_back(e);
     }
+    std::stable_sort(by_next.begin(), by_next.end(),
+                     [&](int a, int b) { return next[a] < next[b]; });
 }
 
 trellis trellis::of_symbols(size_t bits, size_t memory)

@@ -1,5 +1,6 @@
+#include "turbo_batch.h"
+
 #include <gnuradio/turboeq/kernels/information.h>
-#include <gnuradio/turboeq/kernels/turbo_code.h>
 
 namespace gr::turboeq::kernels
 {
@@ -42,8 +43,11 @@ void turbo_code::encode(const uint8_t* bits, uint8_t* word, int&) const
 void turbo_code::decode(const decoding& job) const
 {
     require(job.context == 0, "only a continuous code takes context");
+    std::vector<bool> done(job.frames);
+    decode_turbo_batches({engine_.graph(), interleaver_, places_, n_, options_}, job, done);
     for (size_t frame = 0; frame < job.frames; ++frame)
-        decode_frame(job, frame);
+        if (!done[frame])
+            decode_frame(job, frame);
 }
 
 void turbo_code::decode_frame(const decoding& job, size_t index) const
@@ -89,7 +93,7 @@ void turbo_code::decode_frame(const decoding& job, size_t index) const
             posterior[t] += told[t];
             agree &= (posterior[t] > 0) == (in[0][2 * t] + out[0][2 * t] > 0);
         }
-        ok = agree && expected_errors(posterior, k_) < 1e-2f;
+        ok = agree && expected_errors(posterior, k_) < turbo_errors_allowed;
         ++done;
     }
 

@@ -9,8 +9,6 @@
 #include "math-inl.h"
 #include "siso_workspace.h"
 
-#define TURBOEQ_UNROLL _Pragma("GCC unroll 8")
-
 HWY_BEFORE_NAMESPACE();
 namespace gr::turboeq::kernels::HWY_NAMESPACE
 {
@@ -30,6 +28,9 @@ struct vectors<V, 0> {
     V* v;
 };
 
+// A wiring's entering() and leaving() call edge(i) once for each vector of edges, and
+// done(i, value) once for each vector of states, with its edges combined by op.
+
 /// A shift register with its states and edges across the lanes. Fewer states or edges than
 /// lanes repeat to fill a vector. Sizes of 0 are read at run time.
 template <class D, size_t States = 0, size_t Inputs = 0>
@@ -44,67 +45,77 @@ public:
     static constexpr size_t fixed_edge_vectors = (States * Inputs + N - 1) / N;
 
     register_wiring(const trellis& graph, const I* source)
-        : states_(graph.states), inputs_(graph.inputs), shift_(__builtin_ctzl(graph.inputs)),
-          source_(source)
+        : states_(graph.states), inputs_(graph.inputs), source_(source)
     {
     }
 
     HWY_INLINE size_t state_vectors() const { return (states() + N - 1) / N; }
     HWY_INLINE size_t edge_vectors() const { return (states() * inputs() + N - 1) / N; }
+    /// Whether each lane's edges all enter that lane's states.
+    HWY_INLINE bool lanes_are_states() const { return states() >= N; }
 
     /// For each edge of vector i, the value of the state that it leaves.
     HWY_INLINE V from(const V* state, size_t i) const
     {
-        const V holder = state[Inputs ? i / std::max<size_t>(Inputs, 1) : i >> shift_];
-        return TableLookupLanes(holder, SetTableIndices(D(), source_ + (i & (inputs() - 1)) * N));
+        const auto lanes = SetTableIndices(D(), source_ + (i & (inputs() - 1)) * N);
+        return TableLookupLanes(state[i >> __builtin_ctzl(inputs())], lanes);
     }
 
     /// For each edge of vector i, the value of the state that it enters.
     HWY_INLINE V to(const V* state, size_t i) const { return state[i & (state_vectors() - 1)]; }
 
-    /// Combines the edges that enter each state. Destroys `edge`.
-    template <class Op>
-    HWY_INLINE void entering(V* edge, V* state, Op op, V) const
+    template <class Edge, class Op, class Done>
+    HWY_INLINE void entering(Edge edge, Op op, V, Done done) const
     {
         const RebindToSigned<D> di;
-        const size_t last = state_vectors(), state_count = states();
+        const size_t count = state_vectors(), group = group_size(), state_count = states();
         TURBOEQ_UNROLL
-        for (size_t count = edge_vectors() / 2; count >= last; count /= 2) {
+        for (size_t i = 0; i < count; ++i) {
+            V even = edge(i), odd = group > 1 ? edge(i + count) : even;
             TURBOEQ_UNROLL
-            for (size_t i = 0; i < count; ++i)
-                edge[i] = op(edge[i], edge[i + count]);
+            for (size_t j = 2; j < group; j += 2) {
+                even = op(even, edge(i + j * count));
+                odd = op(odd, edge(i + (j + 1) * count));
+            }
+            V sum = group > 1 ? op(even, odd) : even;
+            for (size_t half = std::min(state_count * inputs(), N) / 2; half >= state_count;
+                 half /= 2)
+                sum = op(sum, TableLookupLanes(
+                                  sum, IndicesFromVec(D(), Xor(Iota(di, 0), Set(di, I(half))))));
+            done(i, sum);
         }
-        TURBOEQ_UNROLL
-        for (size_t half = std::min(states() * inputs(), N) / 2; half >= state_count; half /= 2) {
-            const auto partner = IndicesFromVec(D(), Xor(Iota(di, 0), Set(di, I(half))));
-            edge[0] = op(edge[0], TableLookupLanes(edge[0], partner));
-        }
-        copy_states(edge, state);
     }
 
-    /// Combines the edges that leave each state. Destroys `edge`.
-    template <class Op>
-    HWY_INLINE void leaving(V* edge, V* state, Op op) const
+    /// `spare` has room for all edges.
+    template <class Edge, class Op, class Done>
+    HWY_INLINE void leaving(Edge edge, Op op, V* spare, Done done) const
     {
-        const size_t halvings = __builtin_ctzl(inputs());
+        const size_t count = state_vectors(), group = group_size(),
+                     halvings = __builtin_ctzl(inputs());
+        vectors<V, Inputs> storage(spare);
+        V* const values = storage;
         TURBOEQ_UNROLL
-        for (size_t done = 0; done < halvings; ++done)
-            combine_pairs(D(), edge, std::max<size_t>(edge_vectors() >> done, 1), op);
-        copy_states(edge, state);
+        for (size_t i = 0; i < count; ++i) {
+            TURBOEQ_UNROLL
+            for (size_t j = 0; j < group; ++j)
+                values[j] = edge(i * group + j);
+            TURBOEQ_UNROLL
+            for (size_t level = 0; level < halvings; ++level)
+                combine_pairs(D(), values, std::max<size_t>(group >> level, 1), op);
+            done(i, values[0]);
+        }
     }
 
 private:
     HWY_INLINE size_t states() const { return States ? States : states_; }
     HWY_INLINE size_t inputs() const { return Inputs ? Inputs : inputs_; }
-    HWY_INLINE void copy_states(const V* edge, V* state) const
+    /// Vectors of edges for each vector of states. With only Inputs fixed, states fill the lanes.
+    HWY_INLINE size_t group_size() const
     {
-        const size_t count = state_vectors();
-        TURBOEQ_UNROLL
-        for (size_t i = 0; i < count; ++i)
-            state[i] = edge[i];
+        return Inputs && !States ? Inputs : states() >= N ? inputs() : edge_vectors();
     }
 
-    size_t states_, inputs_, shift_;
+    size_t states_, inputs_;
     const I* source_;
 };
 
@@ -122,25 +133,29 @@ public:
 
     HWY_INLINE size_t state_vectors() const { return graph_.states; }
     HWY_INLINE size_t edge_vectors() const { return graph_.edges(); }
+    HWY_INLINE bool lanes_are_states() const { return false; }
     HWY_INLINE V from(const V* state, size_t e) const { return state[source_[e]]; }
     HWY_INLINE V to(const V* state, size_t e) const { return state[graph_.next[e]]; }
 
-    template <class Op>
-    HWY_INLINE void entering(V* edge, V* state, Op op, V nothing) const
+    template <class Edge, class Op, class Done>
+    HWY_INLINE void entering(Edge edge, Op op, V nothing, Done done) const
     {
-        for (size_t s = 0; s < graph_.states; ++s)
-            state[s] = nothing;
-        for (size_t e = 0; e < graph_.edges(); ++e)
-            state[graph_.next[e]] = op(state[graph_.next[e]], edge[e]);
+        for (size_t s = 0, i = 0; s < graph_.states; ++s) {
+            V sum = nothing;
+            for (; i < graph_.edges() && size_t(graph_.next[graph_.by_next[i]]) == s; ++i)
+                sum = op(sum, edge(graph_.by_next[i]));
+            done(s, sum);
+        }
     }
 
-    template <class Op>
-    HWY_INLINE void leaving(V* edge, V* state, Op op) const
+    template <class Edge, class Op, class Done>
+    HWY_INLINE void leaving(Edge edge, Op op, V*, Done done) const
     {
-        for (size_t s = 0; s < graph_.states; ++s, edge += graph_.inputs) {
-            state[s] = edge[0];
+        for (size_t s = 0; s < graph_.states; ++s) {
+            V sum = edge(s * graph_.inputs);
             for (size_t i = 1; i < graph_.inputs; ++i)
-                state[s] = op(state[s], edge[i]);
+                sum = op(sum, edge(s * graph_.inputs + i));
+            done(s, sum);
         }
     }
 

@@ -11,8 +11,8 @@ def test_equals_a_textbook_kalman_filter(instruction_set, rng):
         np.diag([0.5] * size + [1e-4] * size).astype(complex),
     )
     move = np.eye(2 * size) + 40 * np.eye(2 * size, k=size)
-    for _ in range(4):
-        mean, variance = noise(rng, 42), rng.uniform(0, 0.3, 42)
+    for unsure in (0.3, 0, 0.3, 0):
+        mean, variance = noise(rng, 42), rng.uniform(0, unsure, 42)
         samples = through(rng, mean, COMPLEX_TAPS, noise_var)
         tracked.update(samples, mean, variance, 2, 42, noise_var)
 

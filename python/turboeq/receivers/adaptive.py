@@ -36,7 +36,7 @@ class AdaptiveReceiver(TurboReceiver):
         if not isinstance(rule, Rule):
             rule = _RULES[checks.choice("rule", rule, _RULES)]()
         if filter_length is None:
-            filter_length = 2 * rule.tap_count + 4 if isinstance(rule, TrackingRule) else 11
+            filter_length = 2 * rule.tap_count + 2 if isinstance(rule, TrackingRule) else 11
         detector = TDetector(link.constellation, memory, filter_length)
         super().__init__(
             link,

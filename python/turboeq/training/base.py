@@ -54,8 +54,7 @@ class Frame:
 
     def power(self) -> float:
         """The frame's mean power, or 0 if that is no usable number."""
-        own = self.samples[self.start : self.end]
-        power = float(np.vdot(own, own).real) / len(own)
+        power = kernels.mean_power(self.samples, self.start, self.end)
         return power if 1e-24 < power < 1e24 else 0.0
 
 

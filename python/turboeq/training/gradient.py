@@ -1,18 +1,16 @@
 """The paper's training: backpropagate the cross-entropy of the T-Detector's LLRs."""
 
-import math
 from typing import Any
 
 import numpy as np
 
 from .. import checks
-from ..conventions import LLR_LIMIT, Array
+from ..conventions import LLR_LIMIT, Array, kernels
 from ..equalizers.base import Equalizer
 from ..equalizers.t_detector import TDetector
 from ..link import Link
 from ..registry import part
 from .base import TEACHERS, Frame, Rule, from_pairs, pairs
-from .optimizers import OPTIMIZERS
 from .tracking import POWER_JUMP, TrackingRule
 from .weight_forms import FORMS
 
@@ -46,7 +44,7 @@ class GradientRule(Rule):
         seed: int = 0,
     ) -> None:
         self.weights = checks.choice("weights", weights, FORMS)
-        self.optimizer = checks.choice("optimizer", optimizer, OPTIMIZERS)
+        self.optimizer = checks.choice("optimizer", optimizer, ("adam", "sgd"))
         self.teacher = checks.choice("teacher", teacher, TEACHERS)
         self.start = checks.choice("start", start, ("estimate", "random"))
         default = _STEPS[self.weights, self.optimizer]
@@ -67,30 +65,32 @@ class GradientRule(Rule):
         self._link = link
         self._width = link.constellation.bits_per_symbol
         self._form = FORMS[self.weights](self._detector)
-        self._split = 2 * len(self._detector.filter)
-        self._power = self._scale = 0.0
-        self._odd_frames = 0
+        self._power, self._unit, self._odd_frames = 0.0, 1.0, 0
+        points = link.constellation.points
+        nearest = np.min(np.abs(points[:, None] - points) + np.diag(np.full(len(points), np.inf)))
+        self._least_noise = nearest**2 / link.constellation.energy / 16
         self._scout: TrackingRule | None = None
         self.history = 7
-        size = self._split + self._form.size
-        self._adopt(np.random.default_rng(self.seed).normal(0, 0.1, size))
+        rng = np.random.default_rng(self.seed)
+        shortener = rng.normal(0, 0.1, 2 * len(self._detector.filter)).view(complex)
+        self._adopt(shortener, rng.normal(0, 0.1, self._form.size))
         if self.start == "estimate":
             self._send_scout()
 
-    def _adopt(self, numbers: Array) -> None:
-        """The numbers are the filter, for an input of power 1, and then the weight form's."""
+    def _adopt(self, shortener: Array, numbers: Array) -> None:
+        """Starts the descent from this filter and these numbers of the weight form."""
+        detector, adam = self._detector, self.optimizer == "adam"
         self._numbers = numbers.astype(np.float32)
-        self._optimizer = OPTIMIZERS[self.optimizer](len(numbers))
-        self._wrong = 0.0
-        self._scout = None
+        detector._filter, detector._weights = (
+            shortener.astype(np.complex64),
+            self._form.weights(self._numbers),
+        )
+        detector._keep, detector._target, detector._tolerance = True, None, 0.05
+        self._filter_descent = kernels.Descent(2 * len(shortener), self.step, adam)
+        self._weight_descent = kernels.Descent(len(numbers), self.step, adam)
+        self._wrong = self._failing = self._good_run = 0.0
+        self._scout, self.extra_iterations = None, 0
         self.first_prior = False  # the paper's detector: pilots are targets, not priors
-        self.extra_iterations = 0
-        self._detector._keep, self._detector._target, self._detector._tolerance = True, None, 0.05
-        self._apply()
-
-    def _apply(self) -> None:
-        self._detector._filter = (self._numbers[: self._split] * self._scale).view(np.complex64)
-        self._detector._weights = self._form.weights(self._numbers[self._split :])
 
     def _send_scout(self) -> None:
         """Lets channel tracking work the detector for some frames."""
@@ -104,8 +104,9 @@ class GradientRule(Rule):
         self._usable = self._power / POWER_JUMP < power < self._power * POWER_JUMP
         self._odd_frames = 0 if self._usable or not power else self._odd_frames + 1
         if power and (not self._power or self._odd_frames > 2):
-            self._power, self._scale, self._usable = power, power**-0.5, True
-            self._apply()
+            # The filter, and the size of its steps, follow the input's gain.
+            self._detector._filter *= power**-0.5 / self._unit
+            self._power, self._unit, self._usable = power, power**-0.5, True
         elif self._usable:
             self._power += 0.1 * (power - self._power)
         if self._scout:
@@ -129,40 +130,37 @@ class GradientRule(Rule):
         self.taps, self.noise_var = scout.taps, scout.noise_var
         self._scouted += 10 if ok else self._usable
         if self._scouted >= 40 and self._usable and scout.taps is not None:
-            self._scale = self._power**-0.5
-            shortener, numbers = self._form.for_channel(scout.taps, self._detector.noise_var)
-            shortener = shortener.astype(np.complex64) / np.float32(self._scale)
-            self._adopt(np.concatenate([shortener.view(np.float32), numbers]))
+            # A detector tuned to a clean channel is so sure of itself that its gradient vanishes
+            # until the channel has drifted too far. So it starts as if errors were only rare.
+            noise_var = max(self._detector.noise_var, self._power * self._least_noise)
+            self._adopt(*self._form.for_channel(scout.taps, noise_var))
 
     def _descend(self, frame: Frame) -> None:
-        own = slice(frame.start * self._width, frame.end * self._width)
-        taught = frame.feedback if self.teacher == "decoder" else frame.known
-        llr, target = frame.llr, frame.llr[own] + taught[own]
-        if self._iterated:
-            llr = self._detector._detect(frame.samples, None, frame.position == 0, LLR_LIMIT)
-            target = np.where(taught[own], target, llr[own])
-        # The paper's equation 4 for bits: P(1) by the detector, less P(1) by the teacher.
-        d_llr = np.zeros(len(llr), np.float32)
-        d_llr[own] = np.tanh(llr[own] * 0.5) - np.tanh(target * 0.5)
-        d_filter, d_weights, _ = self._detector._kernel.backward(d_llr, False)
-        gradient = np.concatenate(
-            [d_filter.view(np.float32) * self._scale, self._form.gradient(d_weights)]
-        )
-        if not math.isfinite(gradient.dot(gradient)):
-            return
-        self._numbers -= self._optimizer.direction(gradient) * self.step
-        self._apply()
-        if not frame.ok or self._wrong:
-            self._watch_lock(frame.ok, llr[own] * frame.known[own])
-
-    def _watch_lock(self, ok: bool, agreement: Array) -> None:
-        """Descent alone is slow to follow an abrupt change, which shows as pilots read at random."""
-        pilots = np.count_nonzero(agreement)
-        if ok or not pilots or self.start == "random":
+        detector, form = self._detector, self._form
+        llr, taught = frame.llr, frame.feedback if self.teacher == "decoder" else frame.known
+        if self._iterated:  # the step is that of the first pass, which had no priors
+            llr = detector._detect(frame.samples, None, frame.position == 0, LLR_LIMIT)
+            taught = np.where(taught, taught + frame.llr - llr, 0)
+        first, end = frame.start * self._width, frame.end * self._width
+        # The paper's equation 4: P(1) by the detector, less P(1) once the teacher has had its say.
+        d_llr = kernels.teaching_error(llr, taught, first, end)
+        d_filter, d_weights, _ = detector._kernel.backward(d_llr, False)
+        self._filter_descent.step(detector._filter, d_filter, self._unit)
+        self._weight_descent.step(self._numbers, form.gradient(d_weights), 1)
+        detector._weights = form.weights(self._numbers)
+        self._failing += 0.15 * ((not frame.ok) - self._failing)
+        self._good_run = self._good_run + 1 if frame.ok else self._good_run * 0.9
+        if self.start == "estimate" and not frame.ok:
+            self._watch_lock(llr[first:end] * frame.known[first:end])
+        else:
             self._wrong = 0.0
-            return
-        self._wrong += 0.1 * (np.count_nonzero(agreement < 0) / pilots - self._wrong)
-        if self._wrong > 0.35:
+
+    def _watch_lock(self, agreement: Array) -> None:
+        """Descent is slow to follow an abrupt change, and can be caught in a local minimum. That
+        shows as pilots read at random, or as a good link that suddenly fails."""
+        if pilots := np.count_nonzero(agreement):
+            self._wrong += 0.1 * (np.count_nonzero(agreement < 0) / pilots - self._wrong)
+        if self._wrong > 0.35 or (self._failing > 0.5 and self._good_run > 30):
             self._send_scout()
 
     def state(self) -> dict[str, Any]:
@@ -171,14 +169,14 @@ class GradientRule(Rule):
         return {
             "power": self._power,
             "filter": pairs(self._detector.filter),
-            "numbers": self._numbers[self._split :].tolist(),
+            "numbers": self._numbers.tolist(),
         }
 
     def restore(self, state: dict[str, Any]) -> None:
-        shortener = from_pairs("filter", state.get("filter"), self._split // 2)
+        shortener = from_pairs("filter", state.get("filter"), len(self._detector.filter))
         numbers = checks.llr("numbers", state.get("numbers"))
         if numbers.shape != (self._form.size,) or not np.isfinite(numbers).all():
             raise ValueError(f"numbers must be {self._form.size} finite values, not {numbers.size}")
         self._power = checks.number("power", state.get("power"), 1e-24, 1e24)
-        self._scale = self._power**-0.5
-        self._adopt(np.concatenate([shortener.view(np.float32) / self._scale, numbers]))
+        self._unit = self._power**-0.5
+        self._adopt(shortener, numbers)

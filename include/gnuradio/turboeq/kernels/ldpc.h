@@ -46,7 +46,7 @@ struct ldpc_options {
     bool early_stop = true;
 };
 
-/// An LDPC code with a layered decoder: sum-product in floats, or normalised min-sum in 16 bits.
+/// An LDPC code with a layered decoder: sum-product in floats, or corrected min-sum in 16 bits.
 /// Inputs saturate at 100.
 class ldpc_code : public code
 {

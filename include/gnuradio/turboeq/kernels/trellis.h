@@ -25,6 +25,8 @@ struct trellis {
 
     size_t states, inputs, label_bits;
     std::vector<int32_t> next, label;
+    /// The edges, sorted by the state that they enter.
+    std::vector<int32_t> by_next;
     /// Whether next[e] = e mod states with powers of two. Only such trellises are vectorised.
     bool shift_register;
 };

@@ -1,7 +1,6 @@
 #include "arrays.h"
 
 #include <gnuradio/turboeq/kernels/t_detector.h>
-#include <gnuradio/turboeq/kernels/tap_filter.h>
 
 static py::object detect(t_detector& self, input<cf32> samples, input<float> prior,
                          input<cf32> filter, size_t delay, input<float> weights, float tolerance,
@@ -18,9 +17,11 @@ static py::object detect(t_detector& self, input<cf32> samples, input<float> pri
     options.max_log = max_log;
     options.keep = keep;
     const output<float> llr(samples.size * graph.label_bits);
-    without_gil([&] {
-        self.forward(samples.data, samples.size, parameters, silent_start, options, llr.data);
-    });
+    without_gil(
+        [&] {
+            self.forward(samples.data, samples.size, parameters, silent_start, options, llr.data);
+        },
+        samples.size * graph.edges() / 8);
     return llr.object;
 }
 
@@ -75,35 +76,4 @@ void bind_detector(py::module& m)
         return py::make_tuple(filter.object, target.object,
                               weights_of(symbols, target.data, memory + 1, 1 / energy), tolerance);
     });
-
-    py::class_<tap_filter>(m, "TapFilter")
-        .def(py::init([](input<cf32> taps, double tap_variance, double slope_variance) {
-            return tap_filter(taps.copy(), tap_variance, slope_variance);
-        }))
-        .def("copy", [](const tap_filter& self) { return self; })
-        .def("__deepcopy__", [](const tap_filter& self, py::object) { return self; })
-        .def("loosen", &tap_filter::loosen)
-        .def("predict", &tap_filter::predict)
-        .def("estimate",
-             [](const tap_filter& self) {
-                 const output<cf32> taps(self.size());
-                 self.taps(taps.data);
-                 return py::make_tuple(taps.object, self.uncertainty());
-             })
-        .def("update", [](tap_filter& self, input<cf32> samples, input<cf32> mean,
-                          input<float> variance, size_t first, size_t end, double noise_var) {
-            const size_t memory = self.size() - 1;
-            require(memory <= first && first < end && end <= samples.size &&
-                        mean.size == samples.size && variance.size == samples.size,
-                    "the samples to fit lie outside the symbols given");
-            tap_fit fit;
-            without_gil(
-                [&] {
-                    fit = self.update(samples.data + first, end - first, mean.data + first - memory,
-                                      variance.data + first - memory, noise_var);
-                },
-                (end - first) * self.size());
-            return py::make_tuple(fit.weight, fit.error_before, fit.error_after, fit.blur,
-                                  fit.doubt, fit.agreement);
-        });
 }

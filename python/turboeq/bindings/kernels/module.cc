@@ -9,6 +9,7 @@ void bind_mapping(py::module& m);
 void bind_codes(py::module& m);
 void bind_channels(py::module& m);
 void bind_detector(py::module& m);
+void bind_training(py::module& m);
 
 PYBIND11_MODULE(_kernels, m)
 {
@@ -39,20 +40,11 @@ PYBIND11_MODULE(_kernels, m)
                 mutual_information(llr.data + at, bits.data ? bits.data + at : nullptr, width);
         return rows.object;
     });
-    // Certain LLRs by the sign of the sum, wherever the first array says anything.
-    m.def("decide", [](input<float> first, input<float> second) {
-        second.required("second");
-        second.of_size(first.size, "second");
-        const output<float> llr(first.size);
-        for (size_t i = 0; i < first.size; ++i)
-            llr.data[i] =
-                first.data[i] == 0 ? 0 : std::copysign(llr_limit, first.data[i] + second.data[i]);
-        return llr.object;
-    });
 
     bind_trellis(m);
     bind_mapping(m);
     bind_codes(m);
     bind_channels(m);
     bind_detector(m);
+    bind_training(m);
 }

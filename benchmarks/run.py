@@ -1,0 +1,41 @@
+"""Prints the table of docs/performance.md. Run it with scripts/benchmark [NAME ...]."""
+
+import sys
+
+import decoders
+import equalizers
+import receivers
+from gnuradio.turboeq.conventions import kernels
+
+#: These run with each of the two best instruction sets.
+KERNELS = [
+    equalizers.map_equalizers,
+    decoders.convolutional,
+    decoders.turbo,
+    decoders.ldpc,
+    equalizers.backward_pass,
+    receivers.adaptive,
+]
+OTHERS = [equalizers.scaling, receivers.two_receivers, receivers.flat_memory]
+
+
+def main(names: list[str]) -> None:
+    known = [benchmark.__name__ for benchmark in KERNELS + OTHERS]
+    if set(names) - set(known):
+        sys.exit(f"The benchmarks are: {', '.join(known)}")
+    sets = kernels.instruction_sets()
+    for instruction_set, benchmarks in [
+        (sets[0], KERNELS + OTHERS),
+        *((other, KERNELS) for other in sets[1:2]),
+    ]:
+        kernels.use_instruction_set(instruction_set)
+        if chosen := [b for b in benchmarks if not names or b.__name__ in names]:
+            print(
+                f"\n| Work ({instruction_set}) | Ours | Beside | Ratio | Target |\n|---|---|---|---|---|"
+            )
+        for benchmark in chosen:
+            benchmark()
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

@@ -1,0 +1,74 @@
+#include "arrays.h"
+
+#include <gnuradio/turboeq/kernels/tap_filter.h>
+#include <gnuradio/turboeq/kernels/training.h>
+
+/// The numbers of a float32 or complex64 array, to be changed in place.
+static float* in_place(const py::object& values, size_t floats)
+{
+    require(array<float>::check_(values) || array<cf32>::check_(values),
+            "need a float32 or complex64 array");
+    auto whole = py::reinterpret_borrow<py::array>(values);
+    require(size_t(whole.nbytes()) == floats * sizeof(float), "the arrays differ in size");
+    return static_cast<float*>(whole.mutable_data());
+}
+
+void bind_training(py::module& m)
+{
+    m.def("decide", [](input<float> first, input<float> second) {
+        second.required("second");
+        const output<float> llr(first.size);
+        decide(first.data, second.of_size(first.size, "second"), first.size, llr.data);
+        return llr.object;
+    });
+    m.def("teaching_error", [](input<float> llr, input<float> taught, size_t first, size_t end) {
+        require(first <= end && end <= llr.size && taught.size == llr.size,
+                "the arrays differ in size");
+        const output<float> error(llr.size);
+        std::fill_n(error.data, llr.size, 0.0f);
+        teaching_error(llr.data + first, taught.data + first, end - first, error.data + first);
+        return error.object;
+    });
+    m.def("mean_power", [](input<cf32> samples, size_t first, size_t end) {
+        require(first < end && end <= samples.size, "no such samples");
+        return mean_power(samples.data + first, end - first);
+    });
+
+    py::class_<descent>(m, "Descent")
+        .def(py::init<size_t, float, bool>())
+        .def("__deepcopy__", [](const descent& self, py::object) { return self; })
+        .def("step", [](descent& self, py::object values, py::object gradient, float unit) {
+            self.step(in_place(values, self.size()), in_place(gradient, self.size()), unit);
+        });
+
+    py::class_<tap_filter>(m, "TapFilter")
+        .def(py::init([](input<cf32> taps, double tap_variance, double slope_variance) {
+            return tap_filter(taps.copy(), tap_variance, slope_variance);
+        }))
+        .def("copy", [](const tap_filter& self) { return self; })
+        .def("__deepcopy__", [](const tap_filter& self, py::object) { return self; })
+        .def("loosen", &tap_filter::loosen)
+        .def("predict", &tap_filter::predict)
+        .def("estimate",
+             [](const tap_filter& self) {
+                 const output<cf32> taps(self.size());
+                 self.taps(taps.data);
+                 return py::make_tuple(taps.object, self.uncertainty());
+             })
+        .def("update", [](tap_filter& self, input<cf32> samples, input<cf32> mean,
+                          input<float> variance, size_t first, size_t end, double noise_var) {
+            const size_t memory = self.size() - 1;
+            require(memory <= first && first < end && end <= samples.size &&
+                        mean.size == samples.size && variance.size == samples.size,
+                    "the samples to fit lie outside the symbols given");
+            tap_fit fit;
+            without_gil(
+                [&] {
+                    fit = self.update(samples.data + first, end - first, mean.data + first - memory,
+                                      variance.data + first - memory, noise_var);
+                },
+                (end - first) * self.size());
+            return py::make_tuple(fit.weight, fit.error_before, fit.error_after, fit.blur,
+                                  fit.doubt, fit.agreement);
+        });
+}
