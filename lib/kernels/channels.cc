@@ -43,6 +43,26 @@ void static_channel::process(const cf32* in, size_t count, cf32* out)
     convolve(with_history(in, count, taps_.size() - 1), count, taps_.data(), taps_.size(), out);
 }
 
+volterra_channel::volterra_channel(std::vector<cf32> linear, std::vector<term> cubic)
+    : linear_(std::move(linear)), cubic_(std::move(cubic))
+{
+    require(!linear_.empty(), "a channel needs at least one tap");
+    for (const term& t : cubic_)
+        require(std::max({t.i, t.j, t.l}) < linear_.size(),
+                "a term reaches further back than the taps");
+}
+
+void volterra_channel::process(const cf32* in, size_t count, cf32* out)
+{
+    const size_t memory = linear_.size() - 1;
+    const cf32* x = with_history(in, count, memory);
+    convolve(x, count, linear_.data(), linear_.size(), out);
+    for (const term& t : cubic_)
+        for (size_t k = 0; k < count; ++k)
+            out[k] += t.value * x[k + memory - t.i] * x[k + memory - t.j] *
+                      std::conj(x[k + memory - t.l]);
+}
+
 jakes_channel::jakes_channel(std::vector<double> powers, double doppler, bool constant_power,
                              uint64_t seed)
     : powers_(std::move(powers)), constant_power_(constant_power), taps_(size()), next_taps_(size())

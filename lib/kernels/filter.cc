@@ -94,6 +94,43 @@ void correlate(const cf32* x, size_t count, const cf32* y, size_t length, cf32* 
     }
 }
 
+/// The sum of `width` samples, a multiple of 8, times taps that are each given twice.
+HWY_INLINE cf32 weighted_sum(const cf32* x, const float* taps, size_t width)
+{
+    const D d;
+    const float* values = reinterpret_cast<const float*>(x);
+    if (N == 1) {
+        cf32 sum;
+        for (size_t i = 0; i < width; ++i)
+            sum += x[i] * taps[2 * i];
+        return sum;
+    }
+    V sum = Zero(d);
+    for (size_t i = 0; i < 2 * width; i += N)
+        sum = MulAdd(LoadU(d, values + i), LoadU(d, taps + i), sum);
+    const RebindToSigned<D> di;
+    for (size_t half = N / 2; half > 1; half /= 2)
+        sum = Add(sum, TableLookupLanes(sum, IndicesFromVec(d, Xor(Iota(di, 0), Set(di, half)))));
+    HWY_ALIGN float lanes[N + 1];
+    Store(sum, d, lanes);
+    return {lanes[0], lanes[1]};
+}
+
+void sample_at(const cf32* x, size_t size, const float* bank, size_t phases, size_t width,
+               double first, double step, size_t count, cf32* out)
+{
+    std::vector<cf32> edge(width);
+    for (size_t k = 0; k < count; ++k) {
+        const double time = first + k * step, whole = std::floor(time);
+        const float* taps = bank + int((time - whole) * phases + 0.5) * 2 * width;
+        const int64_t start = whole;
+        const bool inside = start >= 0 && start + width <= size;
+        for (size_t i = 0; !inside && i < width; ++i)
+            edge[i] = start + i < size ? x[start + i] : cf32();
+        out[k] = weighted_sum(inside ? x + start : edge.data(), taps, width);
+    }
+}
+
 } // namespace gr::turboeq::kernels::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
@@ -103,6 +140,7 @@ namespace gr::turboeq::kernels
 
 HWY_EXPORT(convolve);
 HWY_EXPORT(correlate);
+HWY_EXPORT(sample_at);
 
 void convolve(const cf32* x, size_t count, const cf32* taps, size_t length, cf32* y)
 {
@@ -114,6 +152,33 @@ void correlate(const cf32* x, size_t count, const cf32* y, size_t length, cf32* 
 {
     const flush_denormals guard;
     HWY_DYNAMIC_DISPATCH(correlate)(x, count, y, length, out);
+}
+
+sampler::sampler(const std::vector<float>& bank, size_t phases) : phases_(phases)
+{
+    require(phases > 0 && !bank.empty() && bank.size() % (phases + 1) == 0,
+            "the bank's rows differ in length");
+    const size_t given = bank.size() / (phases + 1);
+    middle_ = (given - 1) / 2;
+    width_ = round_up(given, 8);
+    for (size_t p = 0; p <= phases; ++p)
+        for (size_t i = 0; i < width_; ++i)
+            bank_.insert(bank_.end(), 2, i < given ? bank[p * given + i] : 0);
+}
+
+void sampler::sample(const cf32* x, size_t size, double first, double step, cf32 offset,
+                     double phase, double frequency, size_t count, cf32* out) const
+{
+    require(std::abs(first) < 1e15 && std::abs(step) < 1e6, "the sampling instants are not finite");
+    const flush_denormals guard;
+    HWY_DYNAMIC_DISPATCH(sample_at)(x, size, bank_.data(), phases_, width_, first - middle_, step,
+                                    count, out);
+    if (offset == cf32() && phase == 0 && frequency == 0)
+        return;
+    cf64 turn = std::polar(1.0, -2 * M_PI * phase);
+    const cf64 advance = std::polar(1.0, -2 * M_PI * frequency);
+    for (size_t k = 0; k < count; ++k, turn *= advance)
+        out[k] = (out[k] - offset) * cf32(turn);
 }
 
 } // namespace gr::turboeq::kernels

@@ -3,6 +3,9 @@
 The names imported here are the public API. Modules below this one may change.
 """
 
+from .analysis.code_design import design_code
+from .analysis.exit_charts import ExitCurve, decoder_exit, equalizer_exit, exit_threshold
+from .analysis.limits import ebn0_limit, information_rate
 from .analysis.measures import bit_error_rate, frame_error_rate, mutual_information
 from .blocks.channels import channel_cc, noise_cc
 from .blocks.coding import decoder_fb, encoder_bb, transmitter_bc
@@ -13,6 +16,7 @@ from .blocks.modulation import (
     deinterleaver_cc,
     deinterleaver_ff,
     demapper_cf,
+    demodulator_cc,
     interleaver_bb,
     interleaver_cc,
     interleaver_ff,
@@ -27,8 +31,10 @@ from .blocks.receivers import adaptive_receiver_cb, receiver_cb, t_detector_cf, 
 from .channels.base import Channel, Noise
 from .channels.impairments import Amplifier, IqImbalance
 from .channels.linear import JakesChannel, StaticChannel, channel_taps
+from .channels.satellite import Transponder, VolterraChannel
 from .codes.base import Code, Decoded, Uncoded
 from .codes.convolutional import ConvolutionalCode, FsmCode
+from .codes.irregular import IrregularLdpcCode
 from .codes.ldpc import LdpcCode
 from .codes.nr_ldpc import NrLdpcCode
 from .codes.turbo import TurboCode
@@ -37,6 +43,8 @@ from .conventions import noise_var_at
 from .equalizers.base import Equalizer
 from .equalizers.known_channel import MapEqualizer, ShorteningEqualizer
 from .equalizers.linear import EpEqualizer, MmseEqualizer
+from .equalizers.multicarrier import FtnEqualizer
+from .equalizers.nonlinear import RbfEqualizer, VolterraEqualizer
 from .equalizers.t_detector import TDetector
 from .files.text import FileFormatError
 from .link import Link
@@ -46,10 +54,14 @@ from .receivers.adaptive import AdaptiveReceiver
 from .receivers.turbo import Received, TurboReceiver
 from .registry import part
 from .simulation.campaign import simulate
+from .simulation.code_search import search_turbo_codes
 from .simulation.results import Results
 from .training.base import KnownChannel
+from .training.bound import MatchedFilterBound
 from .training.gradient import GradientRule
+from .training.nonlinear import MlpRule, VolterraRule
 from .training.tracking import TrackingRule
 from .waveforms.base import CyclicPrefix
+from .waveforms.multicarrier import MulticarrierFtn, Ofdm
 
 __version__: str = _kernels.VERSION

@@ -10,6 +10,7 @@ from ..link import Link
 from ..modulation.constellation import Constellation
 from ..modulation.interleaver import Interleaver
 from ..waveforms.base import Waveform
+from ..waveforms.multicarrier import MulticarrierFtn
 from .base import BYTE, COMPLEX, FLOAT, FrameBlock, Function, Port, native
 
 
@@ -135,6 +136,23 @@ class modulator_cc(FrameBlock):
             lambda symbols: waveform._modulate_frames(symbols.reshape(-1, frame_length)),
             Port(COMPLEX, frame_length),
             Port(COMPLEX, samples),
+        )
+        super().__init__(work, length_tag_key)
+
+
+class demodulator_cc(FrameBlock):
+    """A multicarrier frame in, the matched filters' outputs for its `frame_length` symbols out."""
+
+    def __init__(
+        self, waveform: MulticarrierFtn, frame_length: int, length_tag_key: str = ""
+    ) -> None:
+        samples = frame_samples(
+            checks.instance("waveform", waveform, MulticarrierFtn), frame_length
+        )
+        work = Function(
+            lambda frames: [waveform.demodulate(frame) for frame in frames.reshape(-1, samples)],
+            Port(COMPLEX, samples),
+            Port(COMPLEX, frame_length),
         )
         super().__init__(work, length_tag_key)
 

@@ -19,6 +19,9 @@ class Channel(ABC):
     #: For how many samples it stays alike. Error counts within this span are not independent.
     coherence = 0.0
 
+    #: Samples by which its output is late. A receiver must skip as many; the simulator does.
+    delay = 0
+
     @abstractmethod
     def apply(self, samples: ArrayLike) -> Array:
         """As many complex64 samples as were given."""

@@ -69,6 +69,7 @@ class Series(Channel):
         self._stages = stages
         self.power_gain = math.prod(stage.power_gain for stage in stages)
         self.coherence = max(stage.coherence for stage in stages)
+        self.delay = sum(stage.delay for stage in stages)
         linear = [stage for stage in stages if hasattr(stage, "taps_at")]
         if len(linear) == 1:
             self.taps_at = linear[0].taps_at

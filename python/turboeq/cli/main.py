@@ -5,10 +5,10 @@ import sys
 from collections.abc import Sequence
 
 from ..conventions import kernels
-from . import campaigns, decode, demo
+from . import campaigns, decode, demo, design
 
 # Each has add_commands(), whose parsers set `run` to a function that returns the exit code.
-_MODULES = (demo, decode, campaigns)
+_MODULES = (demo, decode, campaigns, design)
 
 
 def make_parser() -> argparse.ArgumentParser:

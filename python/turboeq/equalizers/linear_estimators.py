@@ -10,6 +10,7 @@ import scipy.linalg
 
 from ..conventions import Array
 from ..waveforms.base import CyclicPrefix
+from ..waveforms.multicarrier import Ofdm
 
 
 def convolve(first: Array, second: Array) -> Array:
@@ -59,6 +60,11 @@ class PrefixEstimator:
 
     def estimate(self, mean: Array, variance: Array) -> tuple[Array, Array]:
         """The estimates, and an error variance for each of some equal runs of them."""
+        if isinstance(self._prefix, Ofdm):  # the symbols are the spectrum, and do not interfere
+            power = np.maximum(np.abs(self._response) ** 2, 1e-15)
+            return (self._spectra * (self._response.conj() / power)).ravel(), np.tile(
+                self._noise_var / power, len(self._spectra)
+            )
         mean = mean.reshape(self._spectra.shape)
         shared = variance.reshape(mean.shape).mean(1, keepdims=True)
         weights, error = diagonal_mmse(self._response, self._noise_var, shared)

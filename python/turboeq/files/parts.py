@@ -124,7 +124,11 @@ class Builder:
     def _value(
         self, name: str, value: Any, annotation: Any, where: str, given: Mapping[str, Any]
     ) -> Any:
-        if name in KINDS and not (isinstance(value, str) and _fits(value, annotation)):
+        if (
+            name in KINDS
+            and name != "channel"
+            and not (isinstance(value, str) and _fits(value, annotation))
+        ):
             return self.build(name, value, where, given)
         if not _fits(value, annotation):
             raise TableError(f"{where} must be {_describe(annotation)}, not {value!r:.60}")

@@ -66,6 +66,13 @@ class Results:
             rows = [row for row, after in following if (after["iteration"] or 1) == 1]
         return [row for row in rows if all(row[key] == value for key, value in wanted.items())]
 
+    def one(self, **values: Any) -> Table:
+        """The only row that select() finds."""
+        rows = self.select(**values)
+        if len(rows) != 1:
+            raise ValueError(f"{len(rows)} rows have {values}, not one")
+        return rows[0]
+
     def save(self, folder: PathLike, plot: bool = True) -> None:
         """Writes results.csv, results.json, series.csv if there are any, and the plots."""
         folder = Path(folder)

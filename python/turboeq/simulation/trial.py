@@ -15,6 +15,7 @@ from ..files.documents import Table
 from ..files.parts import TableError
 from ..link import Link, Transmitter
 from ..receivers.turbo import Received, TurboReceiver
+from ..training.bound import MatchedFilterBound
 from .experiment import Experiment
 from .tally import Counts
 
@@ -109,11 +110,14 @@ class FrameTrial(Trial):
             for index in receivers
         ]
 
+        late = channel.delay
+
         def send(bits: Array, most: int | None = None) -> None:
+            nonlocal late
             bits = bits.reshape(-1, link.code.k)
             words, samples = transmitter.send(bits)
             samples = checks.samples("the channel's output", channel.apply(samples[:most]))
-            heard = noise.apply(samples)
+            heard, late = noise.apply(samples[late:]), max(late - len(samples), 0)
             heard.flags.writeable = False
             for meter in meters:
                 meter.take(bits, words, heard)
@@ -125,7 +129,7 @@ class FrameTrial(Trial):
             count = min(step, total - transmitter.frames)
             send(kernels.random_bits(count * link.code.k, first_seed + 1 + transmitter.frames))
         # The stream goes on past the last frame, which so is as good as the others.
-        ahead = max(meter.receiver.lookahead for meter in meters)
+        ahead = max(meter.receiver.lookahead for meter in meters) + channel.delay
         if frames and ahead:
             send(
                 kernels.random_bits(
@@ -147,12 +151,15 @@ class FrameTrial(Trial):
         }
         given.update(known_bits=known, keep_iterations=self.experiment.run.by_iteration)
         rule, defaults = table.get("rule", "known_channel"), {}
-        if "known" in str(rule.get("type") if isinstance(rule, dict) else rule).lower():
+        kind = str(rule.get("type") if isinstance(rule, dict) else rule).lower().replace("-", "_")
+        if kind in ("known_channel", "matched_filter_bound"):
             # Only a part whose arguments ask for the truth gets it.
             given.update(channel=channel, noise_var=self._noise_var(channel))
             if hasattr(channel, "taps_at"):
                 given.update(taps_at=channel.taps_at, taps=channel.taps_at(0))
             if channel.coherence and "equalizer" in table:
+                if kind != "known_channel":
+                    raise TableError(f"the rule {kind} needs a channel that does not change")
                 defaults["rule"] = "known_channel"
         else:
             given.update(
@@ -187,6 +194,8 @@ class _Meter:
 
     def take(self, bits: Array, words: Array, heard: Array) -> None:
         self._bits, self._words = np.vstack([self._bits, bits]), np.vstack([self._words, words])
+        if isinstance(self.receiver.rule, MatchedFilterBound):
+            self.receiver.rule.tell(bits)
         out = self.receiver.receive(heard)
         count = min(len(out.ok), self._warmup + self._frames - self._done)
         if count:

@@ -4,7 +4,7 @@ import ctypes
 import multiprocessing
 import os
 import signal
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from typing import Any
@@ -96,22 +96,19 @@ class Workers:
             self._restart()
         return results
 
-    def map(
-        self,
-        function: Callable[..., Any],
-        jobs: Iterable[tuple],
-        tick: Callable[[], Any] = lambda: None,
-    ) -> list[Any]:
-        """function(*job) for each job, in order. `tick` is called as each ends."""
-        waiting, results = list(enumerate(jobs))[::-1], {}
+    def each(
+        self, function: Callable[..., Any], jobs: Iterable[tuple]
+    ) -> Iterator[tuple[int, Any]]:
+        """Yields each job's index and function(*job), as they end."""
+        waiting = list(enumerate(jobs))[::-1]
         while waiting or self.busy:
             while waiting and self.busy < 2 * self.size - 1:
                 index, job = waiting.pop()
                 self.submit(index, function, *job)
-            for index, result in self.collect():
-                results[index] = result
-                tick()
-        return [results[index] for index in range(len(results))]
+            yield from self.collect()
+
+    def map(self, function: Callable[..., Any], jobs: Iterable[tuple]) -> list[Any]:
+        return [result for _, result in sorted(self.each(function, jobs), key=lambda pair: pair[0])]
 
     def abandon(self) -> None:
         """Drops the jobs in flight."""

@@ -128,3 +128,10 @@ def from_pairs(name: str, data: Any, count: int) -> Array:
             f"{name} must be {count} finite complex values, not of shape {values.shape}"
         )
     return values.view(np.complex64).ravel()
+
+
+def from_numbers(name: str, data: Any, count: int) -> Array:
+    values = checks.llr(name, data)
+    if values.shape != (count,) or not np.isfinite(values).all():
+        raise ValueError(f"{name} must be {count} finite values, not of shape {values.shape}")
+    return values

@@ -10,7 +10,7 @@ from ..equalizers.base import Equalizer
 from ..equalizers.t_detector import TDetector
 from ..link import Link
 from ..registry import part
-from .base import TEACHERS, Frame, Rule, from_pairs, pairs
+from .base import TEACHERS, Frame, Rule, from_numbers, from_pairs, pairs
 from .tracking import POWER_JUMP, TrackingRule
 from .weight_forms import FORMS
 
@@ -174,9 +174,7 @@ class GradientRule(Rule):
 
     def restore(self, state: dict[str, Any]) -> None:
         shortener = from_pairs("filter", state.get("filter"), len(self._detector.filter))
-        numbers = checks.llr("numbers", state.get("numbers"))
-        if numbers.shape != (self._form.size,) or not np.isfinite(numbers).all():
-            raise ValueError(f"numbers must be {self._form.size} finite values, not {numbers.size}")
+        numbers = from_numbers("numbers", state.get("numbers"), self._form.size)
         self._power = checks.number("power", state.get("power"), 1e-24, 1e24)
         self._unit = self._power**-0.5
         self._adopt(shortener, numbers)

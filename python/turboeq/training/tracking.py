@@ -59,9 +59,11 @@ class TrackingRule(Rule):
     def attach(self, link: Link, equalizer: Equalizer) -> None:
         self._equalizer = checks.instance("the equalizer", equalizer, LinearChannelEqualizer)
         self._equalizer._fit_size(self.tap_count)
-        self._prefix = link.waveform and checks.instance(
-            "the waveform", link.waveform, CyclicPrefix
-        )
+        if link.waveform and type(link.waveform) is not CyclicPrefix:
+            raise ValueError(
+                f"the channel can be tracked with a cyclic prefix, but not with {link.waveform}"
+            )
+        self._prefix: Any = link.waveform
         self._symbols = link.constellation._kernel
         self._energy = link.constellation.energy
         self._period = link.frame_length

@@ -55,6 +55,22 @@ private:
     std::vector<cf32> taps_;
 };
 
+/// Linear taps, and terms value * x[k - i] x[k - j] conj(x[k - l]).
+class volterra_channel : public channel
+{
+public:
+    struct term {
+        size_t i, j, l;
+        cf32 value;
+    };
+    volterra_channel(std::vector<cf32> linear, std::vector<term> cubic);
+
+private:
+    void process(const cf32* in, size_t count, cf32* out) override;
+    std::vector<cf32> linear_;
+    std::vector<term> cubic_;
+};
+
 /// Independent Rayleigh taps with Jakes's spectrum, each a sum of sinusoids. They are evaluated a
 /// hundred times a Doppler cycle and interpolated between.
 class jakes_channel : public channel

@@ -58,6 +58,16 @@ struct output {
     T* data;
 };
 
+/// The numbers of a float32 or complex64 array, to be changed in place.
+inline float* in_place(const py::object& values, size_t floats)
+{
+    require(array<float>::check_(values) || array<cf32>::check_(values),
+            "need a float32 or complex64 array");
+    auto whole = py::reinterpret_borrow<py::array>(values);
+    require(size_t(whole.nbytes()) == floats * sizeof(float), "the arrays differ in size");
+    return static_cast<float*>(whole.mutable_data());
+}
+
 /// Runs a kernel while other Python threads go on, unless it is only a few thousand operations:
 /// handing the interpreter over and back would then cost more than it frees.
 template <class Work>

@@ -21,6 +21,14 @@ void bind_channels(py::module& m)
             [](input<cf32> taps) { return std::make_shared<static_channel>(taps.copy()); }))
         .def("set_taps",
              [](static_channel& self, input<cf32> taps) { self.set_taps(taps.copy()); });
+    channel_class<volterra_channel>(m, "VolterraChannel")
+        .def(py::init(
+            [](input<cf32> linear, std::vector<std::tuple<size_t, size_t, size_t, cf32>> cubic) {
+                std::vector<volterra_channel::term> terms;
+                for (const auto& [i, j, l, value] : cubic)
+                    terms.push_back({i, j, l, value});
+                return std::make_shared<volterra_channel>(linear.copy(), std::move(terms));
+            }));
     channel_class<jakes_channel>(m, "JakesChannel")
         .def(py::init<std::vector<double>, double, bool, uint64_t>())
         .def("taps_at", [](const jakes_channel& self, double position) {

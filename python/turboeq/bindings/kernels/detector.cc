@@ -1,5 +1,6 @@
 #include "arrays.h"
 
+#include <gnuradio/turboeq/kernels/rbf.h>
 #include <gnuradio/turboeq/kernels/t_detector.h>
 
 static py::object detect(t_detector& self, input<cf32> samples, input<float> prior,
@@ -56,6 +57,23 @@ void bind_detector(py::module& m)
         .def("__deepcopy__", [](const t_detector& self, py::object) { return self; })
         .def("forward", detect)
         .def("backward", backpropagate);
+
+    py::class_<rbf_equalizer>(m, "Rbf")
+        .def(py::init<size_t, size_t, size_t, size_t, size_t>())
+        .def_readonly_static("MAX_CENTRE_BITS", &rbf_equalizer::max_centre_bits)
+        .def("__deepcopy__", [](py::object self, py::object) { return self; })
+        .def("equalize", [](const rbf_equalizer& self, input<cf32> samples, input<cf32> outputs,
+                            bool silent_start, float noise_var, input<float> prior, float limit) {
+            outputs.required("outputs");
+            outputs.of_size((silent_start ? self.length : 1) * self.patterns(), "outputs");
+            prior.of_size(samples.size * self.bits, "prior");
+            const output<float> llr(samples.size * self.bits);
+            without_gil([&] {
+                self.equalize(samples.data, samples.size, outputs.data, silent_start, noise_var,
+                              prior.data, limit, llr.data);
+            });
+            return llr.object;
+        });
 
     m.def("target_weights", [](const constellation& symbols, input<cf32> target, float bonus) {
         return weights_of(symbols, target.data, target.size, bonus);

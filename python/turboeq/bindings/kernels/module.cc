@@ -10,6 +10,7 @@ void bind_codes(py::module& m);
 void bind_channels(py::module& m);
 void bind_detector(py::module& m);
 void bind_training(py::module& m);
+void bind_waveforms(py::module& m);
 
 PYBIND11_MODULE(_kernels, m)
 {
@@ -47,4 +48,5 @@ PYBIND11_MODULE(_kernels, m)
     bind_channels(m);
     bind_detector(m);
     bind_training(m);
+    bind_waveforms(m);
 }

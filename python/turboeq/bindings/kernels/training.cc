@@ -3,16 +3,6 @@
 #include <gnuradio/turboeq/kernels/tap_filter.h>
 #include <gnuradio/turboeq/kernels/training.h>
 
-/// The numbers of a float32 or complex64 array, to be changed in place.
-static float* in_place(const py::object& values, size_t floats)
-{
-    require(array<float>::check_(values) || array<cf32>::check_(values),
-            "need a float32 or complex64 array");
-    auto whole = py::reinterpret_borrow<py::array>(values);
-    require(size_t(whole.nbytes()) == floats * sizeof(float), "the arrays differ in size");
-    return static_cast<float*>(whole.mutable_data());
-}
-
 void bind_training(py::module& m)
 {
     m.def("decide", [](input<float> first, input<float> second) {

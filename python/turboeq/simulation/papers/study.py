@@ -45,6 +45,10 @@ class Study:
     def claim(self, text: str, reference: str, measured: str, holds: bool) -> None:
         self.claims.append(Claim(text, reference, measured, bool(holds)))
 
+    def note(self, text: str, measured: str) -> None:
+        """A figure that has no reference."""
+        self.claims.append(Claim(text, "", measured, True))
+
     def near(
         self, text: str, measured: float, reference: float, tolerance: float, unit: str = ""
     ) -> None:
@@ -69,7 +73,8 @@ class Study:
 
     def report(self) -> str:
         lines = [
-            [c.text, c.reference, c.measured, "ok" if c.holds else "MISSED"] for c in self.claims
+            [c.text, c.reference, c.measured, "MISSED" if not c.holds else "ok" * bool(c.reference)]
+            for c in self.claims
         ]
         text = columns([["claim", "reference", "measured", ""], *lines])
         write_atomically(self.folder / "claims.txt", text + "\n")

@@ -1,0 +1,272 @@
+"""turboeq limit, exit, search and design."""
+
+import argparse
+import math
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..analysis.code_design import design_code
+from ..analysis.limits import ebn0_limit, information_rate
+from ..channels.linear import TEXTBOOK_TAPS, channel_taps, names_file
+from ..codes.irregular import IrregularLdpcCode
+from ..conventions import Array, esn0_from_ebn0
+from ..files.documents import write_stored
+from ..files.text import blaming
+from ..files.vectors import complex_number, read_taps
+from ..files.writing import write_atomically
+from ..modulation.constellation import Constellation
+from ..simulation.code_search import RATES, DecoderCurves, search_with
+from ..simulation.experiment import Experiment
+from ..simulation.results import columns
+from .options import add_command, add_workers, workers_of
+
+
+def add_commands(commands: Any) -> None:
+    parser = add_command(commands, "exit", exit_chart)
+    parser.add_argument(
+        "experiment", type=Path, help="its turbo receivers are charted at each noise level"
+    )
+    parser.add_argument("-o", "--output", type=Path, required=True, metavar="DIR")
+    parser.add_argument(
+        "--bits", type=int, default=200_000, help="coded bits for each point of a curve"
+    )
+
+    parsers = [add_command(commands, run.__name__, run) for run in (limit, search, design)]
+    for parser in parsers:
+        parser.add_argument(
+            "taps", help=f"{', '.join(TEXTBOOK_TAPS)}, a file, or numbers such as 1,0.5+0.2i"
+        )
+        parser.add_argument("--constellation", default="bpsk", help="a name, or a file of points")
+        parser.add_argument("--rate", default="1/2", help="of the code (default: 1/2)")
+    parsers[0].add_argument(
+        "--esn0-db", type=float, nargs="+", default=[], help="print the information rate here too"
+    )
+    parsers[0].add_argument(
+        "--memory", type=int, help="a shortening detector's rate instead, for long channels"
+    )
+    parsers[0].add_argument(
+        "-o", "--output", type=Path, metavar="PICTURE", help="plot the information rate"
+    )
+    for parser in parsers[1:]:
+        parser.add_argument("-o", "--output", type=Path, required=True, metavar="DIR")
+        parser.add_argument(
+            "-k",
+            type=int,
+            default=1 << 18,
+            help="information bits a frame in the experiment that it writes",
+        )
+    parsers[1].add_argument(
+        "--max-length", type=int, default=5, help="the longest constraint length"
+    )
+    parsers[1].add_argument(
+        "--cache", type=Path, metavar="DIR", help="for decoder curves (default: ~/.cache/turboeq)"
+    )
+    add_workers(parsers[1])
+    parsers[2].add_argument("--max-degree", type=int, default=30)
+
+
+def _setting(options: argparse.Namespace) -> tuple[Array, Any, float]:
+    """The taps, the constellation and the code's rate."""
+    try:
+        taps = [complex_number(word) for word in options.taps.strip("[]").replace(",", " ").split()]
+    except ValueError:
+        taps = options.taps
+    try:
+        rate = float(Fraction(options.rate))
+    except (ValueError, ZeroDivisionError):
+        raise ValueError(
+            f"--rate must be a number such as 0.5 or 1/2, not {options.rate!r}"
+        ) from None
+    points = options.constellation
+    return channel_taps(taps), read_taps(points) if names_file(points) else points, rate
+
+
+def limit(options: argparse.Namespace) -> None:
+    """Find a channel's information rate, and the least Eb/N0 for a code rate."""
+    taps, points, rate = _setting(options)
+    found = ebn0_limit(taps, points, rate, memory=options.memory)
+    bits = rate * Constellation(points).bits_per_symbol
+    esn0_db = esn0_from_ebn0(found, bits)
+    print(f"Rate {options.rate} needs Eb/N0 {found:.2f} dB (Es/N0 {esn0_db:.2f} dB).")
+    for level in options.esn0_db:
+        print(
+            f"Es/N0 {level:g} dB: {information_rate(taps, points, level, memory=options.memory):.3f} bit/symbol"
+        )
+    if options.output:
+        from ..simulation import plots  # Matplotlib takes long to import
+
+        figure, (axis,) = plots.new_figure()
+        levels = esn0_db + np.arange(-12, 12.1, 1.5)
+        for label, each, memory in (
+            ("this channel", taps, options.memory),
+            ("no interference", [1], None),
+        ):
+            axis.plot(
+                levels,
+                [
+                    information_rate(each, points, level, memory=memory, symbols=50_000)
+                    for level in levels
+                ],
+                label=label,
+            )
+        axis.plot(esn0_db, bits, "ko", label=f"rate {options.rate}: $E_b/N_0$ {found:.2f} dB")
+        axis.set(xlabel=plots.LABELS["esn0_db"], ylabel="Information rate (bit/symbol)")
+        plots.legend(axis)
+        plots.save(figure, options.output)
+
+
+def exit_chart(options: argparse.Namespace) -> None:
+    """Draw EXIT charts with measured trajectories, and predict thresholds."""
+    from ..simulation import charts, plots
+
+    experiment = Experiment.load(options.experiment)
+    bits = checks.integer("--bits", options.bits, 1000, 1 << 24)
+    with blaming(options.experiment):
+        found = [
+            charts.chart_of(experiment, index, bits) for index in range(len(experiment.receivers))
+        ]
+    options.output.mkdir(parents=True, exist_ok=True)
+    write_stored(
+        options.output / "exit.json",
+        "exit-charts",
+        {"charts": [charts.as_data(chart) for chart in found]},
+    )
+    plots.save(charts.draw_charts(found), options.output / "exit")
+    for chart in found:
+        verdict = (
+            f"threshold {chart.unit} = {chart.threshold_db:.2f}"
+            if math.isfinite(chart.threshold_db)
+            else "does not converge"
+        )
+        print(f"{chart.receiver}: {verdict}")
+    print(f"Charts are in {options.output}")
+
+
+def _toml_list(values: Array) -> str:
+    return (
+        "["
+        + ", ".join(
+            f'"{value:.7g}"' if value.imag else f"{value.real:.7g}" for value in values.tolist()
+        )
+        + "]"
+    )
+
+
+def _write_experiment(
+    options: argparse.Namespace,
+    code: str,
+    schedule: list[int],
+    iterations: int,
+    threshold_db: float,
+) -> None:
+    """An experiment that checks the prediction by simulation."""
+    taps, points, _ = _setting(options)
+    path = options.output / "experiment.toml"
+    write_atomically(
+        path,
+        f"""format_version = 1
+
+[link]
+constellation = {f'"{points}"' if isinstance(points, str) else _toml_list(points)}
+
+[link.code]
+k = {options.k}
+{code}
+
+[channel]
+taps = {_toml_list(taps)}
+
+[[receivers]]
+type = "turbo"
+equalizer = "map"
+iterations = {iterations}
+inner_iterations = {schedule}
+
+[sweep]
+ebn0_db = {[round(threshold_db + step, 2) for step in (0, 0.1, 0.2, 0.3, 0.5)]}
+
+[stop]
+frame_errors = 4
+max_frames = {max(5_000_000 // options.k, 4)}
+""",
+    )
+    print(f"Confirm it with: turboeq simulate {path} -o {options.output / 'results'}")
+
+
+def search(options: argparse.Namespace) -> None:
+    """Search all short constituent codes for the turbo code that suits a channel."""
+    from ..simulation import charts, plots
+
+    taps, points, rate = _setting(options)
+    name = next((name for name, value in RATES.items() if abs(value - rate) < 0.01), options.rate)
+    checks.integer("-k", options.k, 1, 1 << 22)
+    options.output.mkdir(parents=True, exist_ok=True)
+    with workers_of(options) as workers:
+        found = search_with(
+            DecoderCurves(options.cache, workers, True), taps, points, name, options.max_length
+        )
+    lines = [
+        [
+            f"{c.feedback:#o}",
+            f"{c.feedforward:#o}",
+            str(c.constraint_length),
+            f"{c.threshold_db:.2f}",
+        ]
+        for c in found.candidates[:8]
+    ]
+    print(columns([["feedback", "feedforward", "length", "threshold Eb/N0 (dB)"], *lines]))
+    print(
+        f"The limit is {found.limit_db:.2f} dB. Inner iterations for the first code: {found.inner_iterations}"
+    )
+    best = found.candidates[0]
+    figure, (axis,) = plots.new_figure()
+    charts.draw_curves(
+        axis,
+        best.curve,
+        {f"MAP equalizer, $E_b/N_0$ {best.threshold_db:.2f} dB": found.equalizer_curve},
+    )
+    plots.save(figure, options.output / "exit")
+    code = f'type = "turbo"\nfeedback = {best.feedback:#o}\nfeedforward = {best.feedforward:#o}\nrate = "{name}"'
+    _write_experiment(options, code, found.inner_iterations, 40, best.threshold_db)
+
+
+def design(options: argparse.Namespace) -> None:
+    """Design an irregular LDPC code that matches a channel's equalizer."""
+    from ..simulation import plots
+
+    taps, points, rate = _setting(options)
+    found = design_code(taps, points, rate, max_degree=options.max_degree)
+    code = IrregularLdpcCode(options.k, round(options.k / rate), found.degrees, found.shares)
+    print(
+        columns(
+            [
+                ["degree", "share of information bits"],
+                *([str(d), f"{s:.4f}"] for d, s in zip(found.degrees, found.shares, strict=True)),
+            ]
+        )
+    )
+    print(
+        f"Predicted threshold: Eb/N0 {found.threshold_db:.2f} dB. The limit is {found.limit_db:.2f} dB."
+    )
+    options.output.mkdir(parents=True, exist_ok=True)
+    figure, (axis,) = plots.new_figure()
+    axis.plot(
+        found.tunnel.prior, found.tunnel.extrinsic, label=f"$E_b/N_0$ {found.threshold_db:.2f} dB"
+    )
+    axis.plot([0, 1], [0, 1], "k", linewidth=0.8, label="no progress")
+    axis.set(
+        xlim=(0, 1),
+        ylim=(0, 1),
+        xlabel="Mean tanh(LLR/2) from the bits to the checks",
+        ylabel="The same, one round later",
+    )
+    plots.legend(axis)
+    plots.save(figure, options.output / "exit")
+    text = (
+        f'type = "irregular_ldpc"\nn = {code.n}\ndegrees = {found.degrees}\nshares = {found.shares}'
+    )
+    _write_experiment(options, text, [3], 150, found.threshold_db)

@@ -1,0 +1,123 @@
+"""Turbo equalization of multicarrier faster-than-Nyquist signals."""
+
+from typing import Any
+
+import numpy as np
+import scipy.fft
+
+from .. import checks
+from ..channels.linear import Taps
+from ..conventions import Array
+from ..registry import part
+from ..waveforms.multicarrier import MulticarrierFtn
+from .base import LinearChannelEqualizer
+from .linear import prior_of_size
+from .linear_estimators import convolve, diagonal_mmse, silence_unusable
+
+
+@part("equalizer", "ftn")
+class FtnEqualizer(LinearChannelEqualizer):
+    """Cancels every block's soft estimate, and filters what is left: two FFTs a block.
+
+    `method` is "mmse" or Abello et al.'s "zero_forcing". It takes one frame at a time. `taps` is a
+    known channel shorter than the hop, which needs "mmse" and costs a few FFTs of the whole frame.
+    """
+
+    waveform: MulticarrierFtn
+
+    def __init__(
+        self,
+        waveform: MulticarrierFtn,
+        constellation: Any,
+        noise_var: float,
+        method: str = "mmse",
+        taps: Taps = "flat",
+    ) -> None:
+        super().__init__(constellation)
+        self.waveform = checks.instance("waveform", waveform, MulticarrierFtn)
+        self._zero_forcing = (
+            checks.choice("method", method, ("mmse", "zero_forcing")) == "zero_forcing"
+        )
+        if self._zero_forcing and np.abs(waveform._window).min() < 1e-3:
+            raise ValueError(
+                "zero forcing divides by the pulse, and this one is all but 0 somewhere: use method 'mmse'"
+            )
+        self.set_channel(checks.present("taps", taps), checks.noise_var(noise_var))
+
+    def _fit_size(self, tap_count: int) -> None:
+        if tap_count > self.waveform.hop:
+            raise ValueError(
+                f"the channel must be shorter than the hop of {self.waveform.hop}, but has {tap_count} taps"
+            )
+        if tap_count > 1 and self._zero_forcing:
+            raise ValueError(
+                f"zero forcing cannot undo {tap_count} taps, which may have a null: use method 'mmse'"
+            )
+
+    def _tune(self, taps: Array, noise_var: float) -> None:
+        self.taps, self.noise_var = taps, noise_var
+
+    def _detect(
+        self, samples: Array, prior: Array | None, silent_start: bool, limit: float
+    ) -> Array:
+        waveform, symbols = self.waveform, self.constellation._kernel
+        shape = waveform._blocks_in(len(samples)), waveform.subcarriers
+        prior = prior_of_size(prior, shape[0] * shape[1] * self.constellation.bits_per_symbol)
+        mean, variance = (values.reshape(shape) for values in symbols.moments(None, None, prior))
+        samples = silence_unusable(samples)
+        if len(self.taps) > 1:
+            estimate, error = self._through_multipath(
+                samples, mean, float(variance.mean()), silent_start
+            )
+        else:
+            gain = self.taps[0]
+            blocks = scipy.fft.ifft(mean, norm="ortho", overwrite_x=True)
+            samples, variances = (
+                samples if gain == 1 else samples / gain,
+                np.einsum("ij->i", variance) / shape[1],
+            )
+            error = waveform._kernel.estimate(
+                samples, variances, self.noise_var / abs(gain) ** 2, self._zero_forcing, blocks
+            )
+            estimate = scipy.fft.fft(blocks, norm="ortho", overwrite_x=True)
+        llr = symbols.demap(estimate, error, prior)
+        return np.clip(llr, -limit, limit, out=llr)
+
+    def _through_multipath(
+        self, samples: Array, mean: Array, variance: float, silent_start: bool
+    ) -> tuple[Array, Array]:
+        """Two MMSE stages on what the means leave unexplained: one undoes the channel, and the
+        other the overlap. Each subcarrier then has its own gain and error."""
+        waveform, count = self.waveform, len(samples)
+        size, hop, window = waveform.subcarriers, waveform.hop, waveform._window
+        residual = samples - convolve(waveform.modulate(mean), self.taps)[:count]
+        if not silent_start:  # the frame before reaches into these
+            residual[: len(self.taps) - 1] = 0
+        length = scipy.fft.next_fast_len(count + 4 * size)
+        response = scipy.fft.fft(self.taps, length)
+        weights, noise = diagonal_mmse(response, self.noise_var, variance * waveform.density)
+        cleaned = scipy.fft.ifft(scipy.fft.fft(residual, length) * weights)[:count]
+
+        load = window**2  # the power at each sample of a block, its neighbours' included
+        load[: size - hop] += window[hop:] ** 2
+        load[hop:] += window[: size - hop] ** 2
+        taper = (window / (noise + variance * load)).astype(np.float32)
+
+        def by_subcarrier(spectrum: Array, first: Array, second: Array) -> Array:
+            """What a filter with this spectrum passes of each subcarrier, between two windows."""
+            lags = np.arange(1 - size, size)
+            terms = scipy.fft.ifft(spectrum)[lags] * convolve(first, second[::-1]) / size
+            return scipy.fft.fft(terms[size - 1 :] + np.append(0, terms[: size - 1]))
+
+        passed, spread = (weights * response).real, taper * np.sqrt(load)
+        gain = by_subcarrier(passed, taper, window)
+        power = variance * by_subcarrier(
+            passed**2, spread, spread
+        ) + self.noise_var * by_subcarrier(np.abs(weights) ** 2, taper, taper)
+        error = np.maximum(
+            power.real / np.abs(gain) ** 2 - variance,
+            0.01 * self.noise_var / np.abs(response).max() ** 2,
+        )
+        return mean + waveform._correlate(cleaned, taper) / gain.astype(np.complex64), np.tile(
+            error.astype(np.float32), len(mean)
+        )

@@ -1,0 +1,122 @@
+"""Equalizers for any channel whose clean output is a function of its last few symbols."""
+
+import copy
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..channels.satellite import VolterraChannel
+from ..conventions import Array, kernels
+from ..registry import part
+from .base import StreamEqualizer
+from .t_detector import check_trellis_size
+
+#: Rows of symbols, the newest first, to the clean sample of each.
+Model = Callable[[Array], Array]
+
+
+class ModelEqualizer(StreamEqualizer):
+    """`channel` is a VolterraChannel, or just its memory where a rule will learn it."""
+
+    def __init__(
+        self, channel: VolterraChannel | int, constellation: Any, noise_var: float
+    ) -> None:
+        super().__init__(constellation)
+        known = isinstance(channel, VolterraChannel)
+        self.memory = (
+            channel.memory
+            if isinstance(channel, VolterraChannel)
+            else checks.integer("channel, if it is no VolterraChannel,", channel)
+        )
+        size, ages = self.constellation.size, np.arange(self.memory + 1)
+        self._patterns = self.constellation.points[
+            np.arange(check_trellis_size(self.constellation, self.memory))[:, None]
+            // size**ages
+            % size
+        ]
+        self._learn(
+            channel.outputs if known else lambda patterns: patterns[:, 0],
+            checks.noise_var(noise_var),
+        )  # type: ignore[union-attr]
+
+    def _learn(self, model: Model, noise_var: float) -> None:
+        self._model, self.noise_var = model, noise_var
+        self._steady, self._starting = model(self._patterns), None
+
+    def __deepcopy__(self, memo: dict) -> "ModelEqualizer":
+        return copy.copy(self)  # what it holds is only ever replaced, never changed
+
+    def _outputs(self, silent_start: bool) -> Array:
+        """(tables, patterns). At a silent start, the first samples have tables of their own."""
+        if not silent_start:
+            return self._steady[None]
+        if self._starting is None:
+            heard = np.tri(self.memory + 1, dtype=np.float32)[:-1]
+            self._starting = np.array(
+                [*(self._model(self._patterns * row) for row in heard), self._steady]
+            )
+        return self._starting
+
+
+@part("equalizer", "volterra_map")
+class VolterraEqualizer(ModelEqualizer):
+    """The MAP equalizer on the trellis of a nonlinear channel."""
+
+    def __init__(
+        self, channel: VolterraChannel | int, constellation: Any, noise_var: float
+    ) -> None:
+        super().__init__(channel, constellation, noise_var)
+        self.history = self.lookahead = 4 * self.memory
+        self._engine = kernels.Siso(
+            kernels.Trellis.of_symbols(self.constellation.bits_per_symbol, self.memory)
+        )
+
+    def _detect(
+        self, samples: Array, prior: Array | None, silent_start: bool, limit: float
+    ) -> Array:
+        scale = np.float32(self.noise_var**-0.5)
+        clean = self._outputs(silent_start) * scale
+        weights = np.stack([2 * clean.real, 2 * clean.imag, -(clean.real**2) - clean.imag**2], 1)
+        with np.errstate(all="ignore"):
+            return self._engine.run(samples * scale, weights, prior, limit)
+
+
+@part("equalizer", "rbf")
+class RbfEqualizer(ModelEqualizer):
+    """The radial basis function equalizer of Abdulkader et al.
+
+    It judges symbol k - `delay` from the `window` samples up to k, which that paper calls the
+    equalizer's memory. The `feedback` oldest symbols that they depend on are taken from its own
+    earlier decisions, each of which divides the number of centres by the constellation's size.
+    """
+
+    def __init__(
+        self,
+        channel: VolterraChannel | int,
+        constellation: Any,
+        noise_var: float,
+        window: int = 3,
+        delay: int = 2,
+        feedback: int = 3,
+    ) -> None:
+        super().__init__(channel, constellation, noise_var)
+        span = self.memory + checks.integer("window", window, 1, 64)
+        delay = checks.integer("delay", delay, 0, span - 1)
+        feedback = checks.integer("feedback", feedback, 0, span - 1 - delay)
+        width, most = self.constellation.bits_per_symbol, kernels.Rbf.MAX_CENTRE_BITS
+        if width * (span - feedback) > most:
+            raise ValueError(
+                f"window {window} with feedback {feedback} needs 2^{width * (span - feedback)} centres, "
+                f"over the limit of 2^{most}: feed more symbols back, or use a shorter window"
+            )
+        self.history, self.lookahead = 4 * span, delay
+        self._kernel = kernels.Rbf(width, self.memory + 1, window, delay, feedback)
+
+    def _detect(
+        self, samples: Array, prior: Array | None, silent_start: bool, limit: float
+    ) -> Array:
+        return self._kernel.equalize(
+            samples, self._outputs(silent_start), silent_start, self.noise_var, prior, limit
+        )

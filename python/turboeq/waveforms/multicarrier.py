@@ -1,0 +1,125 @@
+"""Multicarrier waveforms: faster than Nyquist, and OFDM to compare with."""
+
+import zlib
+from typing import Any
+
+import numpy as np
+import scipy.fft
+
+from .. import checks
+from ..channels.linear import names_file
+from ..conventions import Array, ArrayLike, kernels
+from ..files.vectors import read_taps
+from ..registry import part
+from .base import CyclicPrefix, Waveform
+from .pulses import out_of_band_energy_pulse
+
+MAX_SUBCARRIERS = 1 << 16
+
+
+@part("waveform", "multicarrier_ftn")
+class MulticarrierFtn(Waveform):
+    """s[k] = sum over m, n of c[n, m] pulse[k - n hop] exp(j 2 pi m k / subcarriers).
+
+    The density subcarriers / hop is from 1 to below 2. `pulse` is "rect", "obe" (least out-of-band
+    energy) or `subcarriers` real numbers, and is scaled to unit energy. `edge_slope` is the angle
+    through which an "obe" edge turns, by default the best.
+
+    >>> MulticarrierFtn(192, 128).modulate(np.ones((10, 192))).shape
+    (1344,)
+    """
+
+    def __init__(
+        self,
+        subcarriers: int = 192,
+        hop: int = 128,
+        pulse: Any = "rect",
+        *,
+        edge_slope: float | None = None,
+    ) -> None:
+        self.subcarriers = self._block = checks.integer(
+            "subcarriers", subcarriers, 1, MAX_SUBCARRIERS
+        )
+        self.hop = checks.integer("hop", hop, 1)
+        self.density = self.subcarriers / self.hop
+        if not 1 <= self.density < 2:
+            why = (
+                "leaves gaps between the blocks"
+                if self.density < 1
+                else "makes more than two blocks overlap"
+            )
+            raise ValueError(
+                f"the density {subcarriers}/{hop} = {self.density:g} {why}: it must be from 1 to below 2"
+            )
+        self.pulse: Array = _pulse(pulse, self.subcarriers, self.hop, edge_slope)
+        self._window = self.pulse * np.float32(np.sqrt(self.subcarriers))
+        self._kernel = kernels.BlockOverlap(self._window.tolist(), self.hop)
+
+    def __repr__(self) -> str:
+        return f"MulticarrierFtn({self.subcarriers}, {self.hop}, pulse {zlib.crc32(self.pulse.tobytes()):08x})"
+
+    def modulate(self, symbols: ArrayLike) -> Array:
+        """(blocks, subcarriers) symbols to (blocks - 1) hop + subcarriers samples."""
+        blocks = checks.frames("symbols", np.asarray(symbols), self.subcarriers)
+        blocks = checks.samples("symbols", blocks.ravel()).reshape(blocks.shape)
+        return self._kernel.add(scipy.fft.ifft(blocks, norm="ortho"))
+
+    def demodulate(self, samples: ArrayLike) -> Array:
+        """The matched filters' outputs, (blocks, subcarriers). Above density 1 they interfere."""
+        return self._correlate(checks.samples("samples", samples), self._window)
+
+    def _correlate(self, samples: Array, window: Array) -> Array:
+        blocks = self._kernel.cut(samples, self._blocks_in(len(samples)), window)
+        return scipy.fft.fft(blocks.reshape(-1, self.subcarriers), norm="ortho", overwrite_x=True)
+
+    def _blocks_in(self, samples: int) -> int:
+        later, rest = divmod(samples - self.subcarriers, self.hop)
+        if later < 0 or rest:
+            raise ValueError(
+                f"a frame has {self.subcarriers} + a multiple of {self.hop} samples, not {samples}"
+            )
+        return later + 1
+
+    def _frame_samples(self, symbols: int) -> int:
+        return (symbols // self.subcarriers - 1) * self.hop + self.subcarriers
+
+    def _modulate_frames(self, frames: Array) -> Array:
+        return np.array([self.modulate(frame) for frame in frames], np.complex64)
+
+
+def _pulse(pulse: Any, length: int, hop: int, slope: float | None) -> Array:
+    if names_file(pulse):
+        pulse = read_taps(pulse)
+    elif isinstance(pulse, str):
+        is_rect = checks.choice("pulse", pulse, ("rect", "obe")) == "rect"
+        slope = None if slope is None else checks.number("edge_slope", slope, -np.pi / 2, 0)
+        pulse = np.ones(length) if is_rect else out_of_band_energy_pulse(length, hop, slope)
+    values = checks.finite("pulse", pulse, MAX_SUBCARRIERS)
+    if len(values) != length or values.imag.any():
+        raise ValueError(
+            f"pulse must be {length} real numbers, one a subcarrier, not {len(values)} of {values!s:.40}"
+        )
+    if np.count_nonzero(values) < hop:
+        raise ValueError(
+            f"pulse has only {np.count_nonzero(values)} samples that are not 0, fewer than the hop of {hop}, so it leaves gaps"
+        )
+    real = values.real.astype(float)
+    return (real / np.linalg.norm(real)).astype(np.float32)
+
+
+@part("waveform", "ofdm")
+class Ofdm(CyclicPrefix):
+    """Orthogonal subcarriers with a cyclic prefix. MmseEqualizer takes it as its waveform."""
+
+    def __init__(self, subcarriers: int, prefix: int) -> None:
+        super().__init__(
+            checks.integer("prefix", prefix),
+            checks.integer("subcarriers", subcarriers, 1, MAX_SUBCARRIERS),
+        )
+
+    def __repr__(self) -> str:
+        return f"Ofdm({self.block}, {self.length})"
+
+    def _modulate_frames(self, frames: Array) -> Array:
+        blocks = scipy.fft.ifft(frames.reshape(len(frames), -1, self._block), norm="ortho")
+        return super()._modulate_frames(blocks.reshape(frames.shape))
