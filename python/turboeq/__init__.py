@@ -7,9 +7,11 @@ from .analysis.code_design import design_code
 from .analysis.exit_charts import ExitCurve, decoder_exit, equalizer_exit, exit_threshold
 from .analysis.limits import ebn0_limit, information_rate
 from .analysis.measures import bit_error_rate, frame_error_rate, mutual_information
+from .blocks.bursts import burst_receiver_c, burst_transmitter_c
 from .blocks.channels import channel_cc, noise_cc
 from .blocks.coding import decoder_fb, encoder_bb, transmitter_bc
 from .blocks.equalizer import equalizer_cf
+from .blocks.harq import harq_receiver_c, harq_transmitter_c
 from .blocks.meters import error_meter_bf, information_meter_ff
 from .blocks.modulation import (
     deinterleaver_bb,
@@ -28,9 +30,11 @@ from .blocks.modulation import (
     pilot_remover_ff,
 )
 from .blocks.receivers import adaptive_receiver_cb, receiver_cb, t_detector_cf, turbo_receiver_cb
+from .bursts.receiver import BurstReceiver, Packet
+from .bursts.transmitter import BurstTransmitter
 from .channels.base import Channel, Noise
 from .channels.impairments import Amplifier, IqImbalance
-from .channels.linear import JakesChannel, StaticChannel, channel_taps
+from .channels.linear import BlockFadingChannel, JakesChannel, StaticChannel, channel_taps
 from .channels.satellite import Transponder, VolterraChannel
 from .codes.base import Code, Decoded, Uncoded
 from .codes.convolutional import ConvolutionalCode, FsmCode
@@ -47,6 +51,8 @@ from .equalizers.multicarrier import FtnEqualizer
 from .equalizers.nonlinear import RbfEqualizer, VolterraEqualizer
 from .equalizers.t_detector import TDetector
 from .files.text import FileFormatError
+from .harq.link import HarqLink, HarqTransmitter
+from .harq.receiver import HarqReceiver
 from .link import Link
 from .modulation.constellation import Constellation
 from .modulation.interleaver import Interleaver

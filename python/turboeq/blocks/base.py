@@ -1,7 +1,7 @@
-"""The base of every stream block.
+"""The base of every block.
 
-Scheduling, tags and errors are the C++ FrameBlock's business. What a block does to its frames is a
-C++ processor, or a Python Worker.
+Scheduling, tags and errors are the business of the C++ FrameBlock and PacketBlock. What a block does
+to its data is a C++ processor, or a worker in Python.
 """
 
 import threading
@@ -23,11 +23,30 @@ class Port(NamedTuple):
     items: int
 
 
-class Worker:
+class _Called:
+    """What C++ calls. It must not refer to its block: the block holds it, and must be free to go."""
+
+    message_outputs: Sequence[str] = ()
+
+    def __init__(self) -> None:
+        #: Held while it works. Setters take it too.
+        self.lock = threading.Lock()
+        self._outbox: list[tuple[str, Any]] = []
+
+    def publish(self, port: str, message: Any) -> None:
+        self._outbox.append((port, message))
+
+    def run(self, method: str, *arguments: Any) -> tuple[Any, list[tuple[str, Any]]]:
+        with self.lock, np.errstate(all="ignore"):
+            result = getattr(self, method)(*arguments)
+            messages, self._outbox = self._outbox, []
+        return result, messages
+
+
+class Worker(_Called):
     """Gets whole units as flat arrays, one an input, and returns one array an output.
 
-    Every unit must come out, in order, though perhaps from a later call. It must not refer to its
-    block: the block holds it, and must be free to go when its flowgraph does.
+    Every unit must come out, in order, though perhaps from a later call.
     """
 
     inputs: Sequence[Port]
@@ -35,12 +54,6 @@ class Worker:
     #: Whether a tagged frame is exactly one unit, rather than any number of them.
     fixed = True
     required_inputs = 1
-    message_outputs: Sequence[str] = ()
-
-    def __init__(self) -> None:
-        #: Held while it works. Setters take it too.
-        self.lock = threading.Lock()
-        self._outbox: list[tuple[str, Any]] = []
 
     def process(self, *inputs: Array) -> Sequence[Array]:
         raise NotImplementedError
@@ -53,15 +66,26 @@ class Worker:
         """The stream has ended."""
         return ()
 
-    def publish(self, port: str, message: Any) -> None:
-        self._outbox.append((port, message))
-
-    def run(self, method: str, *arguments: Any) -> tuple[list[Array], list[tuple[str, Any]]]:
-        with self.lock, np.errstate(all="ignore"):
-            results = getattr(self, method)(*arguments)
-            messages, self._outbox = self._outbox, []
+    def run(self, method: str, *arguments: Any) -> tuple[Any, list[tuple[str, Any]]]:
+        results, messages = super().run(method, *arguments)
         pairs = zip(results, self.outputs, strict=False)
         return [np.ascontiguousarray(array, port.dtype.base) for array, port in pairs], messages
+
+
+class Output(NamedTuple):
+    """A source's answer: samples with tags on the first, or seconds to wait for a message, or its end."""
+
+    samples: Array = np.empty(0, np.complex64)
+    tags: Sequence[tuple[str, Any]] = ()
+    wait: float = 0.0
+    ended: bool = False
+
+
+class PacketWorker(_Called):
+    """A source has handle(port, message) and produce(drained) -> Output. A sink has
+    consume(samples, tags, last), with tags as (offset, key, value)."""
+
+    message_inputs: Sequence[str] = ()
 
 
 class Function(Worker):

@@ -7,10 +7,10 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .. import checks
-from ..conventions import Array, kernels
+from ..conventions import Array, ArrayLike, kernels
 from ..files.vectors import MAX_TAPS, read_taps
 from ..registry import part
-from .base import KernelChannel
+from .base import Channel, KernelChannel
 
 #: Numbers, a textbook channel's name, or a file.
 Taps: TypeAlias = Any
@@ -86,3 +86,30 @@ class JakesChannel(KernelChannel):
     def taps_at(self, position: float) -> Array:
         """The true taps at this sample of the stream."""
         return self._kernel.taps_at(position)
+
+
+@part("channel", "block_fading")
+class BlockFadingChannel(Channel):
+    """Rayleigh taps that are drawn anew every `frame_length` samples. Tap l has mean power |taps[l]|^2."""
+
+    def __init__(self, taps: Taps, frame_length: int, seed: int = 0) -> None:
+        self._scale = np.abs(channel_taps(taps))
+        self.power_gain = energy_of(self._scale)
+        self.coherence = self._length = checks.integer("frame_length", frame_length, 1)
+        self._seed, self._position = checks.seed(seed), 0
+        self._line = kernels.StaticChannel(self._scale)
+
+    def taps_at(self, position: float) -> Array:
+        """The true taps at this sample of the stream."""
+        draw = kernels.NoiseChannel(1, (self._seed + (int(position // self._length) << 32)) % 2**64)
+        return draw.apply(np.zeros(len(self._scale), np.complex64)) * self._scale
+
+    def apply(self, samples: ArrayLike) -> Array:
+        samples = checks.samples("samples", samples)
+        out, done = np.empty_like(samples), 0
+        while done < len(samples):
+            count = min(self._length - self._position % self._length, len(samples) - done)
+            self._line.set_taps(self.taps_at(self._position))
+            out[done : done + count] = self._line.apply(samples[done : done + count])
+            done, self._position = done + count, self._position + count
+        return out

@@ -1,4 +1,4 @@
-"""turboeq limit, exit, search and design."""
+"""turboeq limit, exit, search, design and split."""
 
 import argparse
 import math
@@ -19,6 +19,7 @@ from ..files.text import blaming
 from ..files.vectors import complex_number, read_taps
 from ..files.writing import write_atomically
 from ..modulation.constellation import Constellation
+from ..simulation import power_split
 from ..simulation.code_search import RATES, DecoderCurves, search_with
 from ..simulation.experiment import Experiment
 from ..simulation.results import columns
@@ -67,6 +68,15 @@ def add_commands(commands: Any) -> None:
     )
     add_workers(parsers[1])
     parsers[2].add_argument("--max-degree", type=int, default=30)
+
+    parser = add_command(commands, "split", split)
+    parser.add_argument(
+        "experiment", type=Path, help="its link, channel and first receiver are used"
+    )
+    parser.add_argument("--esn0-db", type=float, required=True)
+    parser.add_argument("--layers", type=int, nargs="+", default=[2, 3])
+    parser.add_argument("--packets", type=int, default=1000, help="for each split tried")
+    add_workers(parser)
 
 
 def _setting(options: argparse.Namespace) -> tuple[Array, Any, float]:
@@ -270,3 +280,22 @@ def design(options: argparse.Namespace) -> None:
         f'type = "irregular_ldpc"\nn = {code.n}\ndegrees = {found.degrees}\nshares = {found.shares}'
     )
     _write_experiment(options, text, [3], 150, found.threshold_db)
+
+
+def split(options: argparse.Namespace) -> None:
+    """Search a hybrid ARQ link's power split for the highest throughput."""
+    experiment = Experiment.load(options.experiment)
+    with workers_of(options) as workers:
+        found = power_split.compare(
+            experiment, options.esn0_db, options.layers, options.packets, workers
+        )
+    lines = [
+        [
+            "/".join(map(str, row["powers"])),
+            f"{row['throughput']:.2f}",
+            f"{row['gain']:+.2f}",
+            f"{row['fer']:.1e}",
+        ]
+        for row in found
+    ]
+    print(columns([["powers", "bit/symbol", "gain", "FER"], *lines]))

@@ -5,10 +5,10 @@ import sys
 from collections.abc import Sequence
 
 from ..conventions import kernels
-from . import campaigns, decode, demo, design
+from . import campaigns, decode, demo, design, radio, setup_help
 
 # Each has add_commands(), whose parsers set `run` to a function that returns the exit code.
-_MODULES = (demo, decode, campaigns, design)
+_MODULES = (demo, setup_help, radio, decode, campaigns, design)
 
 
 def make_parser() -> argparse.ArgumentParser:

@@ -110,9 +110,9 @@ class ConvolutionalCode(_TrellisCode):
         outputs = checks.integer("the number of generators", np.size(generators), 1, 11)
         self.generators = tuple(polynomial("generator", g) for g in np.ravel(generators).tolist())
         self.feedback = None if feedback is None else polynomial("feedback", feedback)
-        inverted = [checks.integer("invert", index, 0, outputs - 1) for index in invert]
+        self.invert = [checks.integer("invert", index, 0, outputs - 1) for index in invert]
         memory = max(*self.generators, self.feedback or 1).bit_length() - 1
-        trellis = register_trellis(self.generators, self.feedback, inverted)
+        trellis = register_trellis(self.generators, self.feedback, self.invert)
         super().__init__(trellis, (1, outputs, memory), k, termination, puncture, max_log)
 
 

@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any
 
+from ..bursts.receiver import TAP_COUNT, BurstReceiver, receiver_defaults
 from ..link import Link
 from ..receivers.turbo import TurboReceiver
 from .documents import read_toml
@@ -14,8 +15,8 @@ class LinkFile:
     """Its top-level keys are Link's arguments. The table `receiver` is optional."""
 
     def __init__(self, path: PathLike) -> None:
-        self._path = Path(path).expanduser()
-        self._builder = Builder(beside(self._path))
+        self.path = Path(path).expanduser()
+        self._builder = Builder(beside(self.path))
         table = read_toml(path)
         self.receiver_table = table.pop("receiver", {})
         with blaming(path):
@@ -23,12 +24,17 @@ class LinkFile:
             if not isinstance(self.receiver_table, dict):
                 raise ValueError(f"receiver must be a table, not {self.receiver_table!r}")
 
+    def burst_receiver(self, samples_per_symbol: float, keep_failed: bool = False) -> BurstReceiver:
+        receiver = self.receiver(**receiver_defaults(self.link), tap_count=TAP_COUNT)
+        with blaming(self.path):
+            return BurstReceiver(self.link, samples_per_symbol, receiver, keep_failed)
+
     def receiver(self, **given: Any) -> TurboReceiver:
         """A new receiver. `given` are arguments that the file leaves out."""
-        link = given.pop("link", self.link)
+        link = self.link
         given.update(link=link, constellation=link.constellation, waveform=link.waveform)
         table = {"type": "adaptive", **self.receiver_table}
         if "rule" in table:  # the rule replaces these before the first frame
             given.update(taps=[1.0], noise_var=1.0)
-        with blaming(self._path):
+        with blaming(self.path):
             return self._builder.build("receiver", table, "receiver", given)

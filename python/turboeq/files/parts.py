@@ -127,7 +127,7 @@ class Builder:
         if (
             name in KINDS
             and name != "channel"
-            and not (isinstance(value, str) and _fits(value, annotation))
+            and not (name == "interleaver" and isinstance(value, str))
         ):
             return self.build(name, value, where, given)
         if not _fits(value, annotation):

@@ -126,6 +126,13 @@ class TurboReceiver:
             self.rule.restore(state)
         self._has_start = True
 
+    def _start_from(self, taps: Array, doubt: float, noise_var: float, lead: Array) -> None:
+        """Begins a new stream with this estimate of the channel. `lead` comes before its first frame."""
+        self._begin_stream()
+        self._windows.skip(lead, 0)
+        self.rule.start_from(taps, doubt, noise_var)
+        self._has_start = True
+
     def _check_start(self) -> None:
         if not self._has_start:
             raise ValueError(

@@ -22,7 +22,7 @@ class Windows:
 
     def push(self, items: Array) -> None:
         keep_from = (self._waiting[0][0] if self._waiting else self._next_start) - self.history
-        drop = max(keep_from - self._first, 0)
+        drop = min(max(keep_from - self._first, 0), len(self._items))
         self._items = np.concatenate([self._items[drop:], items])
         self._first += drop
         while self._next_start + self.length <= self._first + len(self._items):

@@ -8,11 +8,11 @@ from tqdm import tqdm
 
 from ..files.documents import Table
 from ..files.text import PathLike, blaming
+from .batches import run_batch, trial_at
 from .experiment import Experiment
 from .journal import Journal
 from .results import Results
 from .tally import Counts, Tally
-from .trial import run_batch, trial_at
 from .workers import Workers
 
 
@@ -69,9 +69,11 @@ class _Point:
 class Campaign:
     """Constructing it checks the whole experiment."""
 
-    def __init__(self, source: PathLike | Table, quick: bool = False) -> None:
-        self.experiment = experiment = Experiment.load(source, quick)
-        with blaming("experiment" if isinstance(source, dict) else source):
+    def __init__(self, source: PathLike | Table | Experiment, quick: bool = False) -> None:
+        self.experiment = experiment = (
+            source if isinstance(source, Experiment) else Experiment.load(source, quick)
+        )
+        with blaming("experiment" if isinstance(source, dict | Experiment) else source):
             self._points = [_Point(experiment, values) for values in experiment.points]
             experiment.note_own_parts()
             self._fingerprint = experiment.fingerprint()

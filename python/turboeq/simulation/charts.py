@@ -21,8 +21,9 @@ from ..conventions import Array, kernels
 from ..files.documents import Table
 from ..files.parts import TableError
 from . import plots
+from .batches import trial_at
 from .experiment import Experiment
-from .trial import FrameTrial, trial_at
+from .frame_trial import FrameTrial
 
 
 @dataclass(frozen=True)

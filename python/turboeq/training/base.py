@@ -84,6 +84,10 @@ class Rule:
     def learn(self, frame: Frame) -> None:
         """Called after the last decoding."""
 
+    def start_from(self, taps: Array, doubt: float, noise_var: float) -> None:
+        """Forgets all, and starts from this estimate. `doubt` is its expected squared error."""
+        raise TypeError(f"{type(self).__name__} cannot start from an estimate of the taps")
+
     def state(self) -> dict[str, Any]:
         """What it has learned, as JSON data."""
         raise TypeError(f"{type(self).__name__} has no weights to save")

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from .. import checks
+from ..channels.linear import energy_of
 from ..conventions import LLR_LIMIT, Array, kernels
 from ..equalizers.base import Equalizer
 from ..equalizers.t_detector import TDetector
@@ -130,10 +131,17 @@ class GradientRule(Rule):
         self.taps, self.noise_var = scout.taps, scout.noise_var
         self._scouted += 10 if ok else self._usable
         if self._scouted >= 40 and self._usable and scout.taps is not None:
-            # A detector tuned to a clean channel is so sure of itself that its gradient vanishes
-            # until the channel has drifted too far. So it starts as if errors were only rare.
-            noise_var = max(self._detector.noise_var, self._power * self._least_noise)
-            self._adopt(*self._form.for_channel(scout.taps, noise_var))
+            self._begin_descent(scout.taps, self._detector.noise_var)
+
+    def _begin_descent(self, taps: Array, noise_var: float) -> None:
+        # A detector tuned to a clean channel is so sure of itself that its gradient vanishes
+        # until the channel has drifted too far. So it starts as if errors were only rare.
+        self._adopt(*self._form.for_channel(taps, max(noise_var, self._power * self._least_noise)))
+
+    def start_from(self, taps: Array, doubt: float, noise_var: float) -> None:
+        self._power = energy_of(taps) * self._link.constellation.energy + noise_var
+        self.taps, self.noise_var, self._unit = taps, noise_var, self._power**-0.5
+        self._begin_descent(taps, noise_var + doubt)
 
     def _descend(self, frame: Frame) -> None:
         detector, form = self._detector, self._form

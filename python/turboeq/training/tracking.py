@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .. import checks
+from ..channels.linear import energy_of
 from ..conventions import Array, kernels
 from ..equalizers.base import Equalizer, LinearChannelEqualizer
 from ..link import Link
@@ -192,21 +193,28 @@ class TrackingRule(Rule):
         self.taps, doubt = tap_filter.estimate()
         self._equalizer._tune(self.taps, self._track.noise_var + doubt * self._energy)
 
+    def start_from(self, taps: Array, doubt: float, noise_var: float) -> None:
+        track = _Track(
+            taps, doubt, energy_of(taps) * self._energy + noise_var, noise_var, self._period
+        )
+        track.decoded, track.noise_weight = 1, 100.0
+        self._track, self._shelved, self.noise_var = track, None, noise_var
+        self._tune(track.filter)
+
     def state(self) -> dict[str, Any]:
         track = self._track
         if track is None:
             raise ValueError("nothing to save yet: no frame has been received")
         taps, doubt = track.filter.estimate()
-        numbers = {"doubt": doubt, "power": track.power, "noise_var": track.noise_var}
+        numbers = {"doubt": doubt, "noise_var": track.noise_var}
         return {"taps": pairs(taps), "drift": track.drift, **numbers}
 
     def restore(self, state: dict[str, Any]) -> None:
         taps = from_pairs("taps", state.get("taps"), self.tap_count)
-        doubt, power, noise_var, drift = (
+        doubt, noise_var, drift = (
             checks.number(name, state.get(name), 1e-40, 1e30)
-            for name in ("doubt", "power", "noise_var", "drift")
+            for name in ("doubt", "noise_var", "drift")
         )
-        track = _Track(taps, doubt, power, noise_var, self._period)
-        track.drift, track.decoded = drift, 1
-        self._track, self._shelved, self.noise_var = track, None, noise_var
-        self._tune(track.filter)
+        self.start_from(taps, doubt, noise_var)
+        assert self._track
+        self._track.drift = min(drift, _MOST_DRIFT)

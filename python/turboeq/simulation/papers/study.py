@@ -56,7 +56,7 @@ class Study:
         self.claim(text, f"{reference:g} ± {tolerance:g}{unit}", f"{measured:.3f}{unit}", holds)
 
     def at_least(self, text: str, measured: float, bound: float, unit: str = "") -> None:
-        self.claim(text, f"≥ {bound:g}{unit}", f"{measured:.3g}{unit}", measured >= bound)
+        self.claim(text, f"≥ {bound:g}{unit}", f"{measured:.4g}{unit}", measured >= bound)
 
     def at_most(self, text: str, measured: float, bound: float, unit: str = "") -> None:
         self.claim(text, f"≤ {bound:g}{unit}", f"{measured:.3g}{unit}", measured <= bound)

@@ -1,0 +1,71 @@
+#pragma once
+
+#include <gnuradio/block.h>
+
+#include <mutex>
+
+namespace gr::turboeq
+{
+
+/// What a block between messages and a complex stream does, apart from scheduling.
+class packet_processor
+{
+public:
+    using named_values = std::vector<std::pair<std::string, pmt::pmt_t>>;
+
+    struct step {
+        /// Messages to publish, by port.
+        named_values messages;
+        /// From a source: samples to send and the tags of the first, or how many seconds it waits
+        /// for a message before it is asked again, or that it has ended.
+        std::vector<gr_complex> samples;
+        named_values tags;
+        double wait = 0;
+        bool ended = false;
+    };
+
+    virtual ~packet_processor() = default;
+    virtual step handle(const std::string& port, pmt::pmt_t message) = 0;
+    /// `drained` says that a block feeding messages has ended, and all of them have been handled.
+    virtual step produce(bool drained) = 0;
+    /// Tags' offsets count from the first of these samples.
+    virtual step consume(const gr_complex* samples, size_t count, const std::vector<tag_t>& tags,
+                         bool last) = 0;
+
+    bool is_source = false;
+    std::vector<std::string> message_inputs, message_outputs;
+};
+
+/// A source fed by messages, or a sink that publishes them. Unlike a stock block, it finishes its
+/// work when its input ends, and only then ends itself.
+class packet_block : public gr::block
+{
+public:
+    using sptr = std::shared_ptr<packet_block>;
+    static sptr make(const std::string& name, std::shared_ptr<packet_processor> processor);
+
+    packet_block(const std::string& name, std::shared_ptr<packet_processor> processor);
+
+    /// Why the block ended its flowgraph, or an empty string.
+    std::string error() const;
+
+    bool start() override;
+    void forecast(int outputs, gr_vector_int& required) override;
+    int general_work(int room, gr_vector_int& available, gr_vector_const_void_star& in,
+                     gr_vector_void_star& out) override;
+
+private:
+    int send(int room, gr_complex* out);
+    int take(int available, const gr_complex* in);
+    void publish(const packet_processor::step& step);
+
+    const std::shared_ptr<packet_processor> processor_;
+    std::vector<gr_complex> samples_;
+    size_t sent_ = 0;
+    int held_ = 0;
+    bool upstream_ended_ = false;
+    mutable std::mutex error_mutex_;
+    std::string error_;
+};
+
+} // namespace gr::turboeq

@@ -1,0 +1,127 @@
+#include <gnuradio/block_detail.h>
+#include <gnuradio/buffer_reader.h>
+#include <gnuradio/io_signature.h>
+#include <gnuradio/turboeq/blocks/packet_block.h>
+
+#include <chrono>
+#include <thread>
+
+namespace gr::turboeq
+{
+
+static io_signature::sptr complex_ports(int count)
+{
+    return io_signature::make(count, count, count * sizeof(gr_complex));
+}
+
+packet_block::sptr packet_block::make(const std::string& name,
+                                      std::shared_ptr<packet_processor> processor)
+{
+    return gnuradio::make_block_sptr<packet_block>(name, std::move(processor));
+}
+
+packet_block::packet_block(const std::string& name, std::shared_ptr<packet_processor> processor)
+    : gr::block(name, complex_ports(!processor->is_source), complex_ports(processor->is_source)),
+      processor_(std::move(processor))
+{
+    for (const auto& port : processor_->message_outputs)
+        message_port_register_out(pmt::intern(port));
+    for (const auto& port : processor_->message_inputs) {
+        message_port_register_in(pmt::intern(port));
+        set_msg_handler(pmt::intern(port), [this, port](pmt::pmt_t message) {
+            try {
+                publish(processor_->handle(port, std::move(message)));
+            } catch (const std::exception& e) {
+                d_logger->warn("refused a message on '{}': {}", port, e.what());
+            }
+        });
+    }
+    // The stock handler would end this block at its first idle moment.
+    set_msg_handler(pmt::intern("system"), [this](pmt::pmt_t) { upstream_ended_ = true; });
+}
+
+std::string packet_block::error() const
+{
+    const std::lock_guard lock(error_mutex_);
+    return error_;
+}
+
+bool packet_block::start()
+{
+    upstream_ended_ = false;
+    return true;
+}
+
+void packet_block::publish(const packet_processor::step& step)
+{
+    for (const auto& [port, message] : step.messages)
+        message_port_pub(pmt::intern(port), message);
+}
+
+// The scheduler ends a sink whose input is done and empty without calling it again. So the last
+// sample stays in the buffer, though it has been used.
+void packet_block::forecast(int, gr_vector_int& required)
+{
+    if (!required.empty())
+        required[0] = detail()->input(0)->done() ? 1 : held_ + 1;
+}
+
+int packet_block::general_work(int room, gr_vector_int& available, gr_vector_const_void_star& in,
+                               gr_vector_void_star& out)
+{
+    try {
+        return processor_->is_source ? send(room, static_cast<gr_complex*>(out[0]))
+                                     : take(available[0], static_cast<const gr_complex*>(in[0]));
+    } catch (const std::exception& e) {
+        d_logger->error("stopping: {}", e.what());
+        const std::lock_guard lock(error_mutex_);
+        error_ = e.what();
+        return WORK_DONE;
+    }
+}
+
+int packet_block::send(int room, gr_complex* out)
+{
+    while (sent_ == samples_.size()) {
+        if (!empty_handled_p())
+            return 0;
+        auto step = processor_->produce(upstream_ended_);
+        publish(step);
+        if (step.ended)
+            return WORK_DONE;
+        for (const auto& [key, value] : step.tags)
+            add_item_tag(0, nitems_written(0), pmt::intern(key), value);
+        samples_ = std::move(step.samples);
+        sent_ = 0;
+        // The scheduler wakes an idle source for a message, but otherwise only a few times a
+        // second.
+        if (samples_.empty() && !(step.wait > 0 && step.wait < 0.25))
+            return 0;
+        const auto deadline =
+            std::chrono::steady_clock::now() + std::chrono::duration<double>(step.wait);
+        while (empty_handled_p() && std::chrono::steady_clock::now() < deadline)
+            std::this_thread::sleep_for(std::chrono::microseconds(50));
+    }
+    const size_t count = std::min<size_t>(room, samples_.size() - sent_);
+    std::copy_n(samples_.begin() + sent_, count, out);
+    sent_ += count;
+    return count;
+}
+
+int packet_block::take(int available, const gr_complex* in)
+{
+    const auto reader = detail()->input(0);
+    gr::thread::scoped_lock lock(*reader->mutex());
+    const bool last = reader->done() && reader->items_available() == available;
+    lock.unlock();
+    std::vector<tag_t> tags;
+    get_tags_in_window(tags, 0, held_, available);
+    for (auto& tag : tags)
+        tag.offset -= nitems_read(0) + held_;
+    publish(processor_->consume(in + held_, available - held_, tags, last));
+    held_ = !last;
+    consume_each(available - held_);
+    return last ? WORK_DONE : 0;
+}
+
+} // namespace gr::turboeq

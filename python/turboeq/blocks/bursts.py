@@ -1,0 +1,140 @@
+"""PDUs to bursts and back."""
+
+from collections import deque
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from gnuradio import gr
+
+from .. import checks
+from ..bursts.format import MAX_PAYLOAD
+from ..bursts.receiver import BurstReceiver
+from ..bursts.transmitter import BurstTransmitter
+from ..conventions import Array
+from ..files.link_file import LinkFile
+from ..files.text import PathLike
+from ..link import Link
+from .base import COMPLEX, Output, PacketWorker, native
+from .messages import payload_of, pdu, to_pmt
+
+_MAX_WAITING = 1 << 16
+
+
+def tagged_burst(samples: Array, length_tag_key: str) -> Output:
+    return Output(samples, [(length_tag_key, to_pmt(len(samples)))])
+
+
+class BurstSource(PacketWorker):
+    """Sends the bursts of an iterator as fast as they are taken."""
+
+    def __init__(self, bursts: Iterator[Array], length_tag_key: str) -> None:
+        super().__init__()
+        self._bursts, self._key = bursts, length_tag_key
+
+    def produce(self, drained: bool) -> Output:
+        samples = next(self._bursts, None)
+        return Output(ended=True) if samples is None else tagged_burst(samples, self._key)
+
+
+class _Sending(PacketWorker):
+    message_inputs = ("pdus",)
+
+    def __init__(self, transmitter: BurstTransmitter, length_tag_key: str) -> None:
+        super().__init__()
+        self._transmitter, self._key = transmitter, length_tag_key
+        self._waiting: deque[bytes] = deque()
+
+    def handle(self, port: str, message: Any) -> None:
+        payload = payload_of(message)
+        if len(payload) > MAX_PAYLOAD:
+            raise ValueError(f"a burst carries at most {MAX_PAYLOAD:,} bytes, not {len(payload):,}")
+        if len(self._waiting) == _MAX_WAITING:
+            raise ValueError(f"{_MAX_WAITING:,} packets are waiting already")
+        self._waiting.append(payload)
+
+    def produce(self, drained: bool) -> Output:
+        if not self._waiting:
+            return Output(ended=drained)
+        return tagged_burst(self._transmitter.burst(self._waiting.popleft()), self._key)
+
+
+def _link_of(link: Link | PathLike | None) -> Link | None:
+    return link if isinstance(link, Link) else LinkFile(link).link if link else None
+
+
+class burst_transmitter_c(gr.hier_block2):
+    """PDUs of up to 8,192 bytes in at "pdus", bursts out, each with a length tag on its first sample.
+
+    `link` is a Link, a link file, or None for the usual one. Give the same `length_tag_key` to the
+    UHD or Soapy sink. The other arguments are BurstTransmitter's.
+    """
+
+    def __init__(
+        self, link: Link | PathLike | None = None, length_tag_key: str = "burst_len", **options: Any
+    ) -> None:
+        if not checks.instance("length_tag_key", length_tag_key, str):
+            raise ValueError("length_tag_key must not be empty: radios find a burst's end by it")
+        inner = native.PacketBlock(
+            "burst_source", _Sending(BurstTransmitter(_link_of(link), **options), length_tag_key)
+        )
+        super().__init__(
+            "burst_transmitter_c", gr.io_signature(0, 0, 0), gr.io_signature(1, 1, COMPLEX.itemsize)
+        )
+        self.message_port_register_hier_in("pdus")
+        self.msg_connect(self, "pdus", inner, "pdus")
+        self.connect(inner, self)
+
+
+class SampleSink(PacketWorker):
+    """Calls take(samples, last)."""
+
+    def __init__(self, take: Callable[[Array, bool], None]) -> None:
+        super().__init__()
+        self._take = take
+
+    def consume(self, samples: Array, tags: list, last: bool) -> None:
+        self._take(samples, last)
+
+
+class _Receiving(PacketWorker):
+    message_outputs = ("pdus", "taps")
+
+    def __init__(self, receiver: BurstReceiver) -> None:
+        super().__init__()
+        self._receiver = receiver
+
+    def consume(self, samples: Array, tags: list, last: bool) -> None:
+        for packet in self._receiver.receive(samples) + (self._receiver.flush() if last else []):
+            fields = {
+                key: value
+                for key, value in vars(packet).items()
+                if key != "payload" and key[0] != "_"
+            }
+            self.publish("pdus", pdu(packet.payload or b"", **fields))
+            self.publish("taps", pdu(packet.taps))
+
+
+class burst_receiver_c(gr.hier_block2):
+    """Samples in. At "pdus", each packet whose CRC holds; at "taps", its channel for a display.
+
+    A PDU's metadata are Packet's sequence, position, esn0_db, frequency_offset, taps and iterations.
+    `link` is as for burst_transmitter_c; a link file also chooses the receiver and its rule.
+    """
+
+    def __init__(self, link: Link | PathLike | None = None, samples_per_symbol: float = 4) -> None:
+        if isinstance(link, Link) or not link:
+            self._receiver = BurstReceiver(link or None, samples_per_symbol)
+        else:
+            self._receiver = LinkFile(link).burst_receiver(samples_per_symbol)
+        inner = native.PacketBlock("burst_sink", _Receiving(self._receiver))
+        super().__init__(
+            "burst_receiver_c", gr.io_signature(1, 1, COMPLEX.itemsize), gr.io_signature(0, 0, 0)
+        )
+        self.connect(self, inner)
+        for port in _Receiving.message_outputs:
+            self.message_port_register_hier_out(port)
+            self.msg_connect(inner, port, self, port)
+
+    def counts(self) -> dict[str, int]:
+        """BurstReceiver's counts."""
+        return dict(self._receiver.counts)

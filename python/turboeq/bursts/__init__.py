@@ -1,0 +1,1 @@
+"""Packets over a radio: bursts, their acquisition, and files."""

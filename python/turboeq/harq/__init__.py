@@ -1,0 +1,1 @@
+"""Multi-layer hybrid ARQ."""

@@ -1,0 +1,56 @@
+"""What happens to a burst between two radios. It uses NumPy and SciPy alone, so that it tests the
+burst receiver against code that is not its own."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.ndimage
+
+from ..conventions import Array
+
+
+@dataclass(frozen=True)
+class Heard:
+    samples: Array
+    #: The truth: where sample 0 of the burst arrived by the first path, the frequency offset in
+    #: cycles a symbol, and how many samples arrived for each one sent.
+    start: float
+    frequency: float
+    stretch: float
+
+
+def through_the_air(
+    sent: Array, esn0_db: float, rng: np.random.Generator, samples_per_symbol: int = 4
+) -> Heard:
+    """An unknown start; four echoes over 6 symbols, two of them equal and the strongest, whose phases
+    drift by 1e-5 cycles a symbol; up to 2% of carrier offset and 50 ppm of clock offset; noise; a DC
+    offset 20 dB down; 8-bit samples; and a gain within 40 dB either way."""
+    rate = samples_per_symbol
+    start, frequency, stretch = (
+        rng.uniform(100, 600) * rate,
+        rng.uniform(-0.02, 0.02),
+        1 + rng.uniform(-50e-6, 50e-6),
+    )
+    times = np.arange(int(start + len(sent) * stretch) + 100 * rate)
+    spline = scipy.ndimage.spline_filter1d(sent, output=complex)
+    delays = np.array([0, *rng.uniform(0, 6, 2), 6]) * rate
+    sizes = rng.permutation([1, 1, *10 ** (rng.uniform(-10, -3, 2) / 20)])
+    clean = np.zeros(len(times), complex)
+    for delay, size in zip(delays, sizes, strict=True):
+        echo = scipy.ndimage.map_coordinates(
+            spline, [(times - start - delay) / stretch], prefilter=False
+        )
+        cycles = rng.uniform() + (frequency + rng.choice([-1e-5, 1e-5])) * times / rate
+        clean += size * echo * np.exp(2j * np.pi * cycles)
+    clean /= np.sqrt(np.sum(np.abs(clean) ** 2) / np.count_nonzero(sent))
+    noise_var = rate / 10 ** (esn0_db / 10)
+    heard = (
+        clean
+        + rng.normal(0, np.sqrt(noise_var / 2), 2 * len(times)).view(complex)
+        + 0.1 * np.exp(2j * np.pi * rng.uniform())
+    )
+    steps = np.clip(
+        np.round(heard.view(float) * rng.uniform(12, 40) / np.sqrt(1 + noise_var)), -128, 127
+    )
+    samples = (steps.view(complex) / 128 * 10 ** (rng.uniform(-40, 40) / 20)).astype(np.complex64)
+    return Heard(samples, start, frequency, stretch)

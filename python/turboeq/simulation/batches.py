@@ -1,0 +1,37 @@
+"""Finds the trial for a point of an experiment, and runs its batches."""
+
+import json
+from typing import Any
+
+from ..files.documents import Table
+from ..harq.link import HarqLink
+from .experiment import Experiment
+from .frame_trial import FrameTrial
+from .harq_trial import HarqTrial
+from .tally import Counts
+from .trial import Trial
+
+_last_link: dict[str, Any] = {}
+
+
+def _link_at(experiment: Experiment, table: Table) -> Any:
+    """Long codes take a while to build, so the last link is kept."""
+    key = json.dumps(
+        [table["link"], [hash(data) for data in experiment.files.values()]], default=repr
+    )
+    if key not in _last_link or experiment._locate:
+        link = experiment.builder.build("link", table["link"], "link", {})
+        _last_link.clear()
+        _last_link[key] = link
+    return _last_link[key]
+
+
+def trial_at(experiment: Experiment, point: Table) -> Trial:
+    link = _link_at(experiment, experiment.at(point))
+    return (HarqTrial if isinstance(link, HarqLink) else FrameTrial)(experiment, point, link)
+
+
+def run_batch(
+    experiment: Experiment, point: int, batch: int, receivers: list[int], frames: int
+) -> list[Counts]:
+    return trial_at(experiment, experiment.points[point]).run(batch, receivers, frames)
