@@ -54,6 +54,7 @@ from .files.text import FileFormatError
 from .harq.link import HarqLink, HarqTransmitter
 from .harq.receiver import HarqReceiver
 from .link import Link
+from .locations import EXAMPLES
 from .modulation.constellation import Constellation
 from .modulation.interleaver import Interleaver
 from .receivers.adaptive import AdaptiveReceiver

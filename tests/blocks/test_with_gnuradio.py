@@ -148,7 +148,7 @@ def test_file_and_zeromq_sources_feed_a_receiver(rng, tmp_path):
     samples = through(rng, np.append(link.transmit(bits), np.zeros(20)), COMPLEX_TAPS, 0.02)
     samples.tofile(tmp_path / "air.cf32")
     sender, push = gr.top_block(), zeromq.push_sink(8, 1, "tcp://127.0.0.1:*")
-    sender.connect(blocks.file_source(8, str(tmp_path / "air.cf32")), push)
+    sender.connect(blocks.file_source(8, str(tmp_path / "air.cf32"), True), push)
     top, out, status = gr.top_block(), sink(np.uint8), blocks.message_debug()
     receiver = tq.adaptive_receiver_cb(link)
     top.connect(
@@ -157,6 +157,7 @@ def test_file_and_zeromq_sources_feed_a_receiver(rng, tmp_path):
     top.msg_connect(receiver, "taps", status, "store")
     sender.start()
     finish(top)
+    sender.stop()
     sender.wait()
     np.testing.assert_array_equal(out.data(), bits)
     taps = pmt.c32vector_elements(pmt.cdr(status.get_message(0)))

@@ -148,13 +148,17 @@ def _(rng, frames, size, name):
     )
 
 
-WAVEFORMS = {"prefix": lambda: tq.CyclicPrefix(4, 20)}
+WAVEFORMS = {
+    "prefix": lambda: tq.CyclicPrefix(4, 20),
+    "ofdm": lambda: tq.Ofdm(20, 4),
+    "ftn": lambda: tq.MulticarrierFtn(20, 16, "obe"),
+}
 
 
 @case(*(f"modulator_cc {name}" for name in WAVEFORMS))
 def _(rng, frames, size, name):
     waveform, symbols = WAVEFORMS[name.split()[1]](), complex_frames(rng, frames, size)
-    expected = [waveform._modulate_frames(row[None]) for row in symbols]
+    expected = waveform._modulate_frames(symbols)
     return Case(
         lambda key: tq.modulator_cc(waveform, size, key),
         [symbols],
@@ -164,7 +168,32 @@ def _(rng, frames, size, name):
     )
 
 
+@case("demodulator_cc", "equalizer_cf ftn")
+def _(rng, frames, size, name):
+    waveform = WAVEFORMS["ftn"]()
+    samples, equalizer = (
+        complex_frames(rng, frames, size * 4 // 5 + 4),
+        tq.FtnEqualizer(waveform, "qpsk", 0.5),
+    )
+    block, part, function = (
+        (tq.equalizer_cf, equalizer, equalizer.equalize)
+        if "ftn" in name
+        else (tq.demodulator_cc, waveform, waveform.demodulate)
+    )
+    return Case(
+        lambda key: block(part, size, key),
+        [samples],
+        [function(row) for row in samples],
+        lambda: block(part, -7),
+    )
+
+
 CHANNELS = {
+    "block fading": lambda: tq.BlockFadingChannel("proakis_b", 1000),
+    "volterra": lambda: tq.VolterraChannel(),
+    "transponder": lambda: tq.Transponder(),
+    "amplifier": lambda: tq.Amplifier(),
+    "imbalance": lambda: tq.IqImbalance(1, 5),
     "static": lambda: tq.StaticChannel(COMPLEX_TAPS),
     "jakes": lambda: tq.JakesChannel("proakis_c", 1e-3),
 }
@@ -172,7 +201,7 @@ CHANNELS = {
 
 @case(*(f"channel_cc {name}" for name in CHANNELS))
 def _(rng, frames, size, name):
-    make, samples = CHANNELS[name.split()[1]], complex_frames(rng, frames, size)
+    make, samples = CHANNELS[name.split(maxsplit=1)[1]], complex_frames(rng, frames, size)
     setter = (lambda b: b.channel.set_taps(COMPLEX_TAPS)) if "static" in name else None
     return Case(
         lambda key: tq.channel_cc(make(), key),
@@ -200,6 +229,11 @@ def _(rng, frames, size, name):
 
 MILD_TAPS = np.array([0.9, 0.3j, -0.2])
 EQUALIZERS = {
+    "volterra": (lambda: tq.VolterraEqualizer(tq.VolterraChannel(MILD_TAPS), "qpsk", 0.1), 1e-3),
+    "rbf": (
+        lambda: tq.RbfEqualizer(tq.VolterraChannel(MILD_TAPS), "qpsk", 0.1, feedback=2),
+        "signs",
+    ),
     "map": (lambda: tq.MapEqualizer(MILD_TAPS, "qpsk", 0.1), 1e-3),
     "shortening": (lambda: tq.ShorteningEqualizer(MILD_TAPS, "qpsk", 0.1, 1), "signs"),
     "mmse": (lambda: tq.MmseEqualizer(MILD_TAPS, "qpsk", 0.1), "signs"),

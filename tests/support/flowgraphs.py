@@ -28,7 +28,7 @@ def finish(top, most_items=10**8):
     top.start(most_items)
     waiter = threading.Thread(target=top.wait, daemon=True)
     waiter.start()
-    waiter.join(120)
+    waiter.join(60)
     hung = waiter.is_alive()
     top.stop()
     assert not hung, "the flowgraph did not end"

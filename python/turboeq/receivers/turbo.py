@@ -104,11 +104,12 @@ class TurboReceiver:
         return received
 
     def set_equalizer(self, equalizer: Equalizer) -> None:
-        """Goes on with another equalizer, such as one for a channel that has changed."""
+        """Goes on with another equalizer, such as one for a channel that has changed.
+
+        A rule that learns the channel starts again.
+        """
         checks.instance("equalizer", equalizer, Equalizer)
         equalizer._check_fits(self.link.constellation, self.link.waveform)
-        if self.rule.name:
-            raise ValueError("this receiver's rule sets the equalizer itself")
         self.equalizer = copy.deepcopy(equalizer)
         self.rule.attach(self.link, self.equalizer)
 

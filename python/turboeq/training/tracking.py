@@ -65,6 +65,7 @@ class TrackingRule(Rule):
                 f"the channel can be tracked with a cyclic prefix, but not with {link.waveform}"
             )
         self._prefix: Any = link.waveform
+        self._track = self._shelved = None
         self._symbols = link.constellation._kernel
         self._energy = link.constellation.energy
         self._period = link.frame_length

@@ -62,12 +62,17 @@ class Study:
         self.claim(text, f"≤ {bound:g}{unit}", f"{measured:.3g}{unit}", measured <= bound)
 
     def ber_matches(self, text: str, row: Table, reference: float, errors: float = 1000) -> None:
-        """The reference rests on about `errors` bit errors, which come a few at a time, and has two digits."""
-        ours = reference * row["bits"]
-        tolerance = (
-            3 * math.sqrt(2 / errors + 2 / ours)
-            + 0.05 * 10 ** math.floor(math.log10(reference)) / reference
+        """Within three standard deviations. The reference has two digits and rests on about `errors`
+        bit errors. They come two at a time, or in larger bursts if our own scatter shows that."""
+        ours, seen = reference * row["bits"], row["bit_errors"]
+        burst = max(
+            2,
+            seen * ((row["ber_high"] - row["ber_low"]) / 3.92 / row["ber"]) ** 2
+            if seen > 1000
+            else 0,
         )
+        rounding = 0.05 * 10 ** math.floor(math.log10(reference)) / reference
+        tolerance = 3 * math.sqrt(burst / errors + burst / ours) + rounding
         holds = abs(row["ber"] / reference - 1) <= tolerance
         self.claim(text, f"{reference:.1e} ± {tolerance:.0%}", f"{row['ber']:.2e}", holds)
 

@@ -1,0 +1,100 @@
+id: turboeq_adaptive_receiver
+
+label: Adaptive Receiver
+
+category: '[Turbo Equalizer]/Receivers'
+
+flags: [python]
+
+parameters:
+- id: link
+  label: Link
+  dtype: raw
+  default: turboeq.Link(turboeq.NrLdpcCode(100, 200), "qpsk", 11)
+- id: memory
+  label: Trellis memory (symbols)
+  dtype: int
+  default: '2'
+- id: rule
+  label: Rule
+  dtype: raw
+  default: '"tracking"'
+- id: iterations
+  label: Turbo iterations
+  dtype: int
+  default: '1'
+  hide: none
+- id: known_bits
+  label: Known first bits
+  dtype: raw
+  default: None
+  hide: part
+- id: weights
+  label: Start from weights
+  dtype: file_open
+  default: ''
+  hide: part
+- id: outputs
+  label: Outputs
+  dtype: enum
+  default: '0'
+  options: ['0', '1', '2']
+  option_labels: [Bits, Bits and LLRs, 'Bits, LLRs and statistics']
+  hide: part
+- id: length_tag_key
+  label: 'Length tag (empty: plain stream)'
+  dtype: string
+  default: '""'
+  hide: ${ 'none' if length_tag_key else 'part' }
+
+inputs:
+- domain: stream
+  dtype: complex
+
+outputs:
+- label: bits
+  domain: stream
+  dtype: byte
+- label: llr
+  domain: stream
+  dtype: float
+  hide: ${ int(outputs) < 1 }
+- label: mi
+  domain: stream
+  dtype: float
+  hide: ${ int(outputs) < 2 }
+- label: noise
+  domain: stream
+  dtype: float
+  hide: ${ int(outputs) < 2 }
+- label: ok
+  domain: stream
+  dtype: float
+  hide: ${ int(outputs) < 2 }
+- domain: message
+  id: status
+  optional: true
+- domain: message
+  id: taps
+  optional: true
+
+asserts:
+- ${ isinstance(link, turboeq.Link) }
+- ${ memory >= 0 }
+- ${ iterations > 0 }
+- ${ link.pilots.count > 0 or known_bits is not None or bool(weights) }
+- ${ link.constellation.size ** (memory + 1) <= 262144 }
+
+templates:
+  imports: from gnuradio import turboeq
+  make: turboeq.adaptive_receiver_cb(${link}, memory=${memory}, rule=${rule}, iterations=${iterations}, known_bits=${known_bits}, weights=${weights}, length_tag_key=${length_tag_key})
+
+documentation: |
+  The T-Detector and the decoder, told nothing about the channel. The rule is "tracking",
+  "gradient", or the id of a Tracking Rule or Gradient Rule.
+
+  The stream must start on a frame's first sample, at one sample a symbol. llr is the
+  equalizer's n LLRs. mi (bit/symbol), noise and ok are one estimate a frame. status gives
+  their means, and taps the channel as a PDU for a QT GUI Time Sink.
+
+file_format: 1

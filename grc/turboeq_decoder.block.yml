@@ -1,0 +1,49 @@
+id: turboeq_decoder
+
+label: SISO Decoder
+
+category: '[Turbo Equalizer]/Coding and Mapping'
+
+flags: [python]
+
+parameters:
+- id: code
+  label: Code
+  dtype: raw
+  default: turboeq.NrLdpcCode(100, 200)
+- id: length_tag_key
+  label: 'Length tag (empty: plain stream)'
+  dtype: string
+  default: '""'
+  hide: ${ 'none' if length_tag_key else 'part' }
+
+inputs:
+- label: llr
+  domain: stream
+  dtype: float
+
+outputs:
+- label: bits
+  domain: stream
+  dtype: byte
+- label: ext
+  domain: stream
+  dtype: float
+  optional: true
+- label: ok
+  domain: stream
+  dtype: float
+  optional: true
+
+asserts:
+- ${ isinstance(code, turboeq.Code) }
+
+templates:
+  imports: from gnuradio import turboeq
+  make: turboeq.decoder_fb(${code}, length_tag_key=${length_tag_key})
+
+documentation: |
+  n LLRs in (positive for a 1), k bits out. Optional, in this order: n extrinsic LLRs, and 1
+  or 0 for each frame's success.
+
+file_format: 1

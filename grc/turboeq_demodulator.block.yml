@@ -1,0 +1,43 @@
+id: turboeq_demodulator
+
+label: Multicarrier Demodulator
+
+category: '[Turbo Equalizer]/Coding and Mapping'
+
+flags: [python]
+
+parameters:
+- id: waveform
+  label: Waveform
+  dtype: raw
+  default: turboeq.MulticarrierFtn()
+- id: frame_length
+  label: Frame (symbols)
+  dtype: int
+  default: '1920'
+- id: length_tag_key
+  label: 'Length tag (empty: plain stream)'
+  dtype: string
+  default: '""'
+  hide: ${ 'none' if length_tag_key else 'part' }
+
+inputs:
+- domain: stream
+  dtype: complex
+
+outputs:
+- domain: stream
+  dtype: complex
+
+asserts:
+- ${ frame_length > 0 and frame_length % waveform.subcarriers == 0 }
+
+templates:
+  imports: from gnuradio import turboeq
+  make: turboeq.demodulator_cc(${waveform}, ${frame_length}, length_tag_key=${length_tag_key})
+
+documentation: |
+  A Multicarrier FTN frame in, its matched filters' outputs out. Above density 1 they
+  interfere: the FTN Equalizer takes the samples themselves.
+
+file_format: 1

@@ -1,0 +1,66 @@
+id: turboeq_harq_receiver
+
+label: HARQ Receiver
+
+category: '[Turbo Equalizer]/Packets'
+
+flags: [python]
+
+parameters:
+- id: link
+  label: HARQ link
+  dtype: raw
+  default: turboeq.HarqLink(turboeq.ConvolutionalCode(506), pilots=32)
+- id: combining
+  label: Combining
+  dtype: enum
+  default: '''mimo'''
+  options: ['''mimo''', '''joint''', '''llr_input''', '''llr_output''']
+  option_labels: [MIMO MMSE, Joint MMSE, LLRs at the decoder's input, LLRs at the decoder's output]
+- id: iterations
+  label: Turbo iterations
+  dtype: int
+  default: '1'
+  hide: none
+- id: channel
+  label: 'Known channel (None: pilots)'
+  dtype: raw
+  default: None
+  hide: part
+- id: noise_var
+  label: Noise variance N0 (complex)
+  dtype: real
+  default: '0.1'
+  hide: ${ 'none' if channel is not None else 'all' }
+
+inputs:
+- domain: stream
+  dtype: complex
+
+outputs:
+- domain: message
+  id: pdus
+  optional: true
+- domain: message
+  id: dropped
+  optional: true
+- domain: message
+  id: feedback
+  optional: true
+
+asserts:
+- ${ isinstance(link, turboeq.HarqLink) }
+- ${ iterations > 0 }
+- ${ channel is not None or link.pilots > 0 }
+
+templates:
+  imports: from gnuradio import turboeq
+  make: turboeq.harq_receiver_c(${link}, ${combining}, ${iterations}, ${channel}, ${noise_var})
+  callbacks:
+  - set_noise_var(${noise_var})
+
+documentation: |
+  Transmissions in. Each packet comes out once and in order: at pdus, or empty at dropped.
+  Connect feedback to the HARQ Transmitter.
+
+file_format: 1

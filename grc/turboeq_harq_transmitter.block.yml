@@ -1,0 +1,51 @@
+id: turboeq_harq_transmitter
+
+label: HARQ Transmitter
+
+category: '[Turbo Equalizer]/Packets'
+
+flags: [python]
+
+parameters:
+- id: link
+  label: HARQ link
+  dtype: raw
+  default: turboeq.HarqLink(turboeq.ConvolutionalCode(506), pilots=32)
+- id: timeout
+  label: Feedback timeout (s)
+  dtype: real
+  default: '0.05'
+- id: length_tag_key
+  label: 'Length tag (empty: plain stream)'
+  dtype: string
+  default: '""'
+  hide: ${ 'none' if length_tag_key else 'part' }
+
+inputs:
+- domain: message
+  id: pdus
+  optional: false
+- domain: message
+  id: feedback
+  optional: true
+
+outputs:
+- domain: stream
+  dtype: complex
+- domain: message
+  id: refused
+  optional: true
+
+asserts:
+- ${ isinstance(link, turboeq.HarqLink) }
+- ${ timeout >= 0 }
+
+templates:
+  imports: from gnuradio import turboeq
+  make: turboeq.harq_transmitter_c(${link}, ${timeout}, length_tag_key=${length_tag_key})
+
+documentation: |
+  PDUs in, superposed layers out, each transmission with its header in a tag. It sends again
+  when feedback comes or the timeout passes. PDUs that are too long come out at refused.
+
+file_format: 1

@@ -1,0 +1,68 @@
+id: turboeq_link
+
+label: Link
+
+category: '[Turbo Equalizer]/Definitions'
+
+flags: [show_id, python]
+
+parameters:
+- id: code
+  label: Code
+  dtype: raw
+  default: turboeq.NrLdpcCode(100, 200)
+- id: constellation
+  label: Constellation
+  dtype: raw
+  default: '"qpsk"'
+- id: pilots
+  label: Pilots (symbols a frame)
+  dtype: int
+  default: '11'
+- id: pilot_fields
+  label: Pilot groups a frame
+  dtype: int
+  default: '1'
+  hide: ${ 'part' if pilots else 'all' }
+- id: pilot_cycle
+  label: Pilots repeat after (frames)
+  dtype: int
+  default: '1'
+  hide: ${ 'part' if pilots else 'all' }
+- id: interleaver
+  label: Interleaver
+  dtype: raw
+  default: '"random"'
+  hide: part
+- id: waveform
+  label: Waveform
+  dtype: raw
+  default: None
+  hide: part
+- id: seed
+  label: Seed
+  dtype: int
+  default: '0'
+  hide: part
+
+value: ${ turboeq.Link(code, constellation, pilots, pilot_fields=pilot_fields, pilot_cycle=pilot_cycle, interleaver=interleaver, waveform=waveform, seed=seed) }
+
+asserts:
+- ${ pilots >= 0 }
+- ${ pilot_fields > 0 }
+- ${ pilot_cycle > 0 }
+
+templates:
+  imports: from gnuradio import turboeq
+  var_make: self.${id} = ${id} = turboeq.Link(${code}, ${constellation}, ${pilots}, pilot_fields=${pilot_fields}, pilot_cycle=${pilot_cycle}, interleaver=${interleaver}, waveform=${waveform}, seed=${seed})
+  callbacks:
+  - self.set_${id}(turboeq.Link(${code}, ${constellation}, ${pilots}, pilot_fields=${pilot_fields}, pilot_cycle=${pilot_cycle}, interleaver=${interleaver}, waveform=${waveform}, seed=${seed}))
+
+documentation: |
+  All that both ends agree on. A frame is one codeword, interleaved and mapped, plus pilots.
+  Other blocks can use its .code, .interleaver, .constellation and .frame_length.
+
+  The constellation is "bpsk", "qpsk", "8psk", "16qam", "64qam", "16apsk", "8psk_natural", a
+  constellation object or a list of points.
+
+file_format: 1

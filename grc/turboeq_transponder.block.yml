@@ -1,0 +1,61 @@
+id: turboeq_transponder
+
+label: Satellite Transponder
+
+category: '[Turbo Equalizer]/Channels'
+
+flags: [python]
+
+parameters:
+- id: back_off_db
+  label: Input back-off (dB)
+  dtype: real
+  default: '3'
+- id: constellation
+  label: Constellation
+  dtype: raw
+  default: '"16apsk"'
+- id: roll_off
+  label: Roll-off
+  dtype: real
+  default: '0.25'
+  hide: part
+- id: input_bandwidth
+  label: Input filter (symbol rates)
+  dtype: real
+  default: '1.2'
+  hide: part
+- id: output_bandwidth
+  label: Output filter (symbol rates)
+  dtype: real
+  default: '1.2'
+  hide: part
+- id: length_tag_key
+  label: 'Length tag (empty: plain stream)'
+  dtype: string
+  default: '""'
+  hide: ${ 'none' if length_tag_key else 'part' }
+
+inputs:
+- domain: stream
+  dtype: complex
+
+outputs:
+- domain: stream
+  dtype: complex
+
+asserts:
+- ${ -20 <= back_off_db <= 60 }
+- ${ 0.05 <= roll_off <= 1 }
+
+templates:
+  imports: from gnuradio import turboeq
+  make: turboeq.channel_cc(turboeq.Transponder(${back_off_db}, ${constellation}, ${roll_off}, ${input_bandwidth}, ${output_bandwidth}), length_tag_key=${length_tag_key})
+  callbacks:
+  - channel.set_back_off(${back_off_db})
+
+documentation: |
+  Pulse shaping, two filters, Saleh's amplifier and the matched filter. Its output is late:
+  follow it with a Skip Head of the channel's .delay, which is 16 with the usual filters.
+
+file_format: 1

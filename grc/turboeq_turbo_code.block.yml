@@ -1,0 +1,61 @@
+id: turboeq_turbo_code
+
+label: Turbo Code
+
+category: '[Turbo Equalizer]/Definitions/Codes'
+
+flags: [show_id, python]
+
+parameters:
+- id: k
+  label: Information bits k
+  dtype: int
+  default: '1000'
+- id: feedback
+  label: Feedback (octal)
+  dtype: raw
+  default: 0o13
+- id: feedforward
+  label: Feedforward (octal)
+  dtype: raw
+  default: 0o15
+- id: rate
+  label: Rate
+  dtype: enum
+  default: '''1/3'''
+  options: ['''1/3''', '''1/2''']
+  option_labels: [1/3, 1/2]
+- id: iterations
+  label: Most iterations
+  dtype: int
+  default: '8'
+  hide: part
+- id: interleaver
+  label: Interleaver
+  dtype: raw
+  default: '"s_random"'
+  hide: part
+- id: seed
+  label: Seed
+  dtype: int
+  default: '0'
+  hide: part
+
+value: ${ turboeq.TurboCode(k, feedback, feedforward, eval(rate), iterations=iterations, interleaver=interleaver, seed=seed) }
+
+asserts:
+- ${ k > 0 }
+- ${ 1 < feedback < 128 }
+- ${ iterations > 0 }
+
+templates:
+  imports: from gnuradio import turboeq
+  var_make: self.${id} = ${id} = turboeq.TurboCode(${k}, ${feedback}, ${feedforward}, ${rate}, iterations=${iterations}, interleaver=${interleaver}, seed=${seed})
+  callbacks:
+  - self.set_${id}(turboeq.TurboCode(${k}, ${feedback}, ${feedforward}, ${rate}, iterations=${iterations}, interleaver=${interleaver}, seed=${seed}))
+
+documentation: |
+  Two terminated recursive codes of memory up to 6 in parallel. Give its id to an Encoder, a
+  Decoder or a Link.
+
+file_format: 1

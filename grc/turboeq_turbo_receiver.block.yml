@@ -1,0 +1,121 @@
+id: turboeq_turbo_receiver
+
+label: Turbo Receiver
+
+category: '[Turbo Equalizer]/Receivers'
+
+flags: [python]
+
+parameters:
+- id: link
+  label: Link
+  dtype: raw
+  default: turboeq.Link(turboeq.NrLdpcCode(100, 200), "qpsk", 11)
+- id: equalizer
+  label: Equalizer
+  dtype: raw
+  default: turboeq.MapEqualizer("proakis_b", "qpsk", 0.1)
+- id: iterations
+  label: Most iterations
+  dtype: int
+  default: '10'
+  hide: none
+- id: early_stop
+  label: Stop when decoded
+  dtype: enum
+  default: 'True'
+  options: ['True', 'False']
+  option_labels: ['Yes', 'No']
+  hide: part
+- id: inner
+  label: Inner iterations, by pass
+  dtype: int_vector
+  default: '[]'
+  hide: part
+- id: rule
+  label: 'Rule (None: channel is known)'
+  dtype: raw
+  default: None
+  hide: part
+- id: known_bits
+  label: Known first bits
+  dtype: raw
+  default: None
+  hide: ${ 'part' if rule is not None else 'all' }
+- id: keep
+  label: Bits after each iteration
+  dtype: enum
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
+- id: outputs
+  label: Outputs
+  dtype: enum
+  default: '0'
+  options: ['0', '1', '2']
+  option_labels: [Bits, Bits and LLRs, 'Bits, LLRs and statistics']
+  hide: part
+- id: length_tag_key
+  label: 'Length tag (empty: plain stream)'
+  dtype: string
+  default: '""'
+  hide: ${ 'none' if length_tag_key else 'part' }
+
+inputs:
+- domain: stream
+  dtype: complex
+
+outputs:
+- label: bits
+  domain: stream
+  dtype: byte
+- label: each
+  domain: stream
+  dtype: byte
+  hide: ${ keep == 'False' }
+- label: llr
+  domain: stream
+  dtype: float
+  hide: ${ int(outputs) < 1 }
+- label: mi
+  domain: stream
+  dtype: float
+  hide: ${ int(outputs) < 2 }
+- label: noise
+  domain: stream
+  dtype: float
+  hide: ${ int(outputs) < 2 }
+- label: ok
+  domain: stream
+  dtype: float
+  hide: ${ int(outputs) < 2 }
+- domain: message
+  id: status
+  optional: true
+- domain: message
+  id: taps
+  optional: true
+
+asserts:
+- ${ isinstance(link, turboeq.Link) }
+- ${ isinstance(equalizer, turboeq.Equalizer) }
+- ${ iterations > 0 }
+- ${ equalizer.constellation.size == link.constellation.size }
+
+templates:
+  imports: from gnuradio import turboeq
+  make: turboeq.turbo_receiver_cb(${link}, ${equalizer}, iterations=${iterations}, early_stop=${early_stop}, inner_iterations=${inner}, rule=${rule}, known_bits=${known_bits}, keep_iterations=${keep}, length_tag_key=${length_tag_key})
+  callbacks:
+  - set_equalizer(${equalizer})
+
+documentation: |
+  Any equalizer and the link's decoder in a loop. Without a rule the equalizer may change
+  while running; with one the channel is estimated. each gives the bits after every
+  iteration, for an Error Meter.
+
+  The stream must start on a frame's first sample, at one sample a symbol. llr is the
+  equalizer's n LLRs. mi (bit/symbol), noise and ok are one estimate a frame. status gives
+  their means, and taps the channel as a PDU for a QT GUI Time Sink.
+
+file_format: 1
