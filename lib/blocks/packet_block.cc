@@ -1,4 +1,5 @@
 #include <gnuradio/block_detail.h>
+#include <gnuradio/buffer.h>
 #include <gnuradio/buffer_reader.h>
 #include <gnuradio/io_signature.h>
 #include <gnuradio/turboeq/blocks/packet_block.h>
@@ -12,6 +13,20 @@ namespace gr::turboeq
 static io_signature::sptr complex_ports(int count)
 {
     return io_signature::make(count, count, count * sizeof(gr_complex));
+}
+
+// The block that GNU Radio names "sink" is its SoapySDR sink.
+static block_sptr soapy_sink_after(const block& source)
+{
+    for (int port = 0; port < source.detail()->noutputs(); ++port) {
+        const auto buffer = source.detail()->output(port);
+        for (size_t i = 0; i < buffer->nreaders(); ++i) {
+            const auto next = buffer->reader(i)->link();
+            if (auto sink = next->name() == "sink" ? next : soapy_sink_after(*next))
+                return sink;
+        }
+    }
+    return nullptr;
 }
 
 packet_block::sptr packet_block::make(const std::string& name,
@@ -82,6 +97,9 @@ int packet_block::general_work(int room, gr_vector_int& available, gr_vector_con
 
 int packet_block::send(int room, gr_complex* out)
 {
+    if (const auto sink = nitems_written(0) == 1 ? soapy_sink_after(*this) : nullptr)
+        for (int waited = 0; waited < 2000 && sink->nitems_read(0) == 0; ++waited)
+            std::this_thread::sleep_for(std::chrono::milliseconds(1));
     while (sent_ == samples_.size()) {
         if (!empty_handled_p())
             return 0;
@@ -89,10 +107,20 @@ int packet_block::send(int room, gr_complex* out)
         publish(step);
         if (step.ended)
             return WORK_DONE;
-        for (const auto& [key, value] : step.tags)
-            add_item_tag(0, nitems_written(0), pmt::intern(key), value);
+        // The SoapySDR sink of GNU Radio 3.10.5 starts with an uninitialised count, and drops all
+        // that it sees along with its first tag. So that tag is on one silent sample, sent alone.
+        const bool primes = nitems_written(0) == 0 && !step.tags.empty() && soapy_sink_after(*this);
+        for (const auto& [key, value] : step.tags) {
+            if (primes)
+                add_item_tag(0, 0, pmt::intern(key), pmt::from_long(1));
+            add_item_tag(0, nitems_written(0) + primes, pmt::intern(key), value);
+        }
         samples_ = std::move(step.samples);
         sent_ = 0;
+        if (primes) {
+            *out = 0;
+            return 1;
+        }
         // The scheduler wakes an idle source for a message, but otherwise only a few times a
         // second.
         if (samples_.empty() && !(step.wait > 0 && step.wait < 0.25))

@@ -4,7 +4,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from . import _kernels
+from . import _kernels  # type: ignore[attr-defined]
 
 kernels: Any = _kernels
 

@@ -151,7 +151,7 @@ def test_bad_samples_spoil_no_later_frame(name, poison):
 def test_bad_parameters_are_named(case):
     with pytest.raises((ValueError, TypeError), match="-7"):
         case.bad()
-    with pytest.raises(TypeError, match="length_tag_key.*-7"):
+    with pytest.raises(TypeError, match=r"length_tag_key.*-7"):
         case.make(-7)
 
 

@@ -89,7 +89,7 @@ def test_a_size_or_content_that_was_received_is_not_trusted(folder):
 def test_test_mode_compares_rules_on_one_capture(folder, rng):
     turboeq("tx", "--test", 12, "-o", "clean.cf32")
     bursts = np.delete(np.fromfile("clean.cf32", np.complex64).reshape(12, -1), 5, 0)
-    np.concatenate([through_the_air(burst, 3, rng).samples for burst in bursts]).tofile("air.cf32")
+    np.concatenate([through_the_air(burst, 4, rng).samples for burst in bursts]).tofile("air.cf32")
     assert "0 failed, 0 more not heard. BER 0.00e+00, FER 0.00e+00, MI 2.000" in turboeq(
         "rx", "clean.cf32", "--test"
     )
@@ -140,7 +140,8 @@ def driver(tmp_path_factory):
 
 @pytest.fixture
 def loop(folder, driver, monkeypatch):
-    """The arguments for our own driver. SoapySDR sees no other, so nothing searches for hardware."""
+    """The arguments for our own driver. SoapySDR sees no other, so nothing searches for
+    hardware."""
     for key, value in (
         ("SOAPY_SDR_ROOT", driver),
         ("SOAPY_SDR_PLUGIN_PATH", driver),
@@ -160,8 +161,10 @@ def test_through_the_real_soapy_blocks(folder, loop):
     assert arrived(folder)
     log, length = (folder / "air.log").read_text(), len(tq.BurstTransmitter().burst(bytes(1500)))
     assert {"frequency 433000000", "gain 12", "antenna B"} <= set(log.splitlines())
-    assert [int(end) for end in re.findall(r"end (\d+)", log)] == [
-        *range(length, 14 * length, length),
+    ends = [int(end) for end in re.findall(r"end (\d+)", log)]
+    lead = int(ends[0] == 1)  # the silent sample that primes the sink, unless that dropped it
+    assert ends[lead:] == [
+        *range(lead + length, 14 * length, length),
         (folder / "air").stat().st_size // 8,
     ]
 

@@ -31,7 +31,8 @@ def test_encoder_matches_the_reference_vectors(vector):
 
 
 def whole_word(rng, k, graph):
-    """A code that sends every bit, and one of its words with the punctured and filler bits back in."""
+    """A code that sends every bit, and one of its words with the punctured and filler bits back
+    in."""
     z = tq.NrLdpcCode(k, 2 * k, base_graph=graph).lifting_size
     information, columns = (22, 68) if graph == 1 else (10, 52)
     code = tq.NrLdpcCode(k, (columns - information) * z + k - 2 * z, base_graph=graph)

@@ -187,9 +187,11 @@ from gnuradio import turboeq as tq
 link = tq.Link(tq.TurboCode(1 << 18, 0o25, 0o7), "bpsk")
 bits, noise_var = np.random.default_rng(0).integers(0, 2, 1 << 18, np.uint8), 3 * 10**-0.23
 samples = tq.Noise(noise_var).apply(tq.StaticChannel("proakis_c").apply(link.transmit(bits)))
-receiver = tq.TurboReceiver(link, tq.MapEqualizer("proakis_c", "bpsk", noise_var), 20, inner_iterations=[2, 2, 2, 4])
+equalizer = tq.MapEqualizer("proakis_c", "bpsk", noise_var)
+receiver = tq.TurboReceiver(link, equalizer, 20, inner_iterations=[2, 2, 2, 4])
 receiver.receive(samples)
-print(np.count_nonzero(receiver.flush().bits != bits), open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
+print(np.count_nonzero(receiver.flush().bits != bits))
+print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
 """
     errors, kilobytes = map(int, subprocess.check_output([sys.executable, "-c", program]).split())
     assert errors <= 2

@@ -104,7 +104,7 @@ def test_other_links_and_rates_and_no_clipping(rng, name, rate):
     link = tq.Link(tq.TurboCode(600, 0o13, 0o15, "1/2"), name, pilots=12, pilot_cycle=3)
     sent = bytes(900)
     samples = tq.BurstTransmitter(link, rate).burst(sent)
-    assert 0.6 < np.abs(samples).max() <= 0.95
+    assert 0.6 < np.abs(samples).max() <= 0.95 * (1 + 1e-6)
     assert not samples[-256 * rate :].any()
     frequencies, density = signal.welch(samples, rate, nperseg=512, return_onesided=False)
     assert density[np.abs(frequencies) > 0.75].sum() < 1e-4 * density.sum()

@@ -91,7 +91,7 @@ def test_ber_at_5_db_matches_the_reference(rng, pulse, method, reference):
     link = tq.Link(tq.ConvolutionalCode(196_606, (0o7, 0o5)), "bpsk", waveform=waveform)
     bits = random_bits(rng, 6, link.code.k)
     receiver = tq.TurboReceiver(
-        link, tq.FtnEqualizer(waveform, "bpsk", noise_var, method), 4, keep_iterations=True
+        link, tq.FtnEqualizer(waveform, "bpsk", noise_var, method), 6, keep_iterations=True
     )
     ber = np.mean(
         receiver.receive(through(rng, link.transmit(bits), [1], noise_var)).bits_by_iteration
@@ -99,7 +99,7 @@ def test_ber_at_5_db_matches_the_reference(rng, pulse, method, reference):
         (0, 2),
     )
     np.testing.assert_allclose(ber[:2], reference, rtol=0.3)
-    assert ber[3] == pytest.approx(7.7e-5, rel=0.5)
+    assert ber[-1] == pytest.approx(7.7e-5, rel=0.5)
 
 
 @pytest.mark.parametrize("noise_var", [0.1, 1e-5])

@@ -72,7 +72,8 @@ def _certainty(spread: Array) -> Array:
 
 
 def _through_checks(others: float, parity: Array) -> Array:
-    """The spread of a check's message, from this many information bits on average, and its parity bits."""
+    """The spread of a check's message, from this many information bits on average, and its parity
+    bits."""
     whole, share = divmod(others, 1)
     return np.interp(parity * _GRID**whole * (1 - share + share * _GRID), *_certainty_table()[::-1])
 

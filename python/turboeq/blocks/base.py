@@ -1,7 +1,7 @@
 """The base of every block.
 
-Scheduling, tags and errors are the business of the C++ FrameBlock and PacketBlock. What a block does
-to its data is a C++ processor, or a worker in Python.
+Scheduling, tags and errors are the business of the C++ FrameBlock and PacketBlock. What a block
+does to its data is a C++ processor, or a worker in Python.
 """
 
 import threading
@@ -10,11 +10,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import _blocks, checks
+from .. import _blocks, checks  # type: ignore[attr-defined]
 from ..conventions import Array
 
 native: Any = _blocks
-BYTE, FLOAT, COMPLEX = np.dtype(np.uint8), np.dtype(np.float32), np.dtype(np.complex64)
+BYTE: np.dtype = np.dtype(np.uint8)
+FLOAT: np.dtype = np.dtype(np.float32)
+COMPLEX: np.dtype = np.dtype(np.complex64)
 
 
 class Port(NamedTuple):
@@ -24,7 +26,8 @@ class Port(NamedTuple):
 
 
 class _Called:
-    """What C++ calls. It must not refer to its block: the block holds it, and must be free to go."""
+    """What C++ calls. It must not refer to its block: the block holds it, and must be free to
+    go."""
 
     message_outputs: Sequence[str] = ()
 
@@ -73,7 +76,8 @@ class Worker(_Called):
 
 
 class Output(NamedTuple):
-    """A source's answer: samples with tags on the first, or seconds to wait for a message, or its end."""
+    """A source's answer: samples with tags on the first, or seconds to wait for a message, or its
+    end."""
 
     samples: Array = np.empty(0, np.complex64)
     tags: Sequence[tuple[str, Any]] = ()

@@ -63,7 +63,8 @@ def _link_of(link: Link | PathLike | None) -> Link | None:
 
 
 class burst_transmitter_c(gr.hier_block2):
-    """PDUs of up to 8,192 bytes in at "pdus", bursts out, each with a length tag on its first sample.
+    """PDUs of up to 8,192 bytes in at "pdus", bursts out, each with a length tag on its first
+    sample.
 
     `link` is a Link, a link file, or None for the usual one. Give the same `length_tag_key` to the
     UHD or Soapy sink. The other arguments are BurstTransmitter's.
@@ -117,13 +118,16 @@ class _Receiving(PacketWorker):
 class burst_receiver_c(gr.hier_block2):
     """Samples in. At "pdus", each packet whose CRC holds; at "taps", its channel for a display.
 
-    A PDU's metadata are Packet's sequence, position, esn0_db, frequency_offset, taps and iterations.
+    A PDU's metadata are Packet's sequence, position, esn0_db, frequency_offset, taps and
+    iterations.
     `link` is as for burst_transmitter_c; a link file also chooses the receiver and its rule.
     """
 
     def __init__(self, link: Link | PathLike | None = None, samples_per_symbol: float = 4) -> None:
         if isinstance(link, Link) or not link:
-            self._receiver = BurstReceiver(link or None, samples_per_symbol)
+            self._receiver = BurstReceiver(
+                link if isinstance(link, Link) else None, samples_per_symbol
+            )
         else:
             self._receiver = LinkFile(link).burst_receiver(samples_per_symbol)
         inner = native.PacketBlock("burst_sink", _Receiving(self._receiver))

@@ -125,8 +125,8 @@ class _Receiving(PacketWorker):
 
 
 class harq_receiver_c(native.PacketBlock):
-    """Transmissions in. Each packet comes out once, in order, with its id as "packet": at "pdus", or
-    empty at "dropped". "feedback" answers each transmission with its number, ack and nack.
+    """Transmissions in. Each packet comes out once, in order, with its id as "packet": at "pdus",
+    or empty at "dropped". "feedback" answers each transmission with its number, ack and nack.
 
     The channel comes from the link's pilots, unless it is given as `channel` with `noise_var`.
     """

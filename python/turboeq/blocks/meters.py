@@ -53,8 +53,8 @@ class _Counting(Worker):
 class error_meter_bf(FrameBlock):
     """Received and sent bits in. After each frame, the BER out, and optionally the FER.
 
-    Both are over the last `window` frames, or all if that is 0. With several `iterations`, the first
-    input is a receiver's bits after each iteration, and the outputs are vectors.
+    Both are over the last `window` frames, or all if that is 0. With several `iterations`, the
+    first input is a receiver's bits after each iteration, and the outputs are vectors.
     """
 
     def __init__(
@@ -97,7 +97,8 @@ class _Informing(Worker):
 
 
 class information_meter_ff(FrameBlock):
-    """LLRs, and optionally the bits that were sent, in. After each frame, the mutual information out.
+    """LLRs, and optionally the bits that were sent, in. After each frame, the mutual information
+    out.
 
     It is over the last `window` frames, or all if that is 0, and times `bits_per_symbol`. Without
     the sent bits it is what the LLRs claim.

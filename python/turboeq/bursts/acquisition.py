@@ -77,7 +77,8 @@ def refine(
     rounds: int,
     told_frequency: bool = False,
 ) -> Lock:
-    """Fits the frequency, the DC offset and the taps to the burst's first symbols, which are `known`."""
+    """Fits the frequency, the DC offset and the taps to the burst's first symbols, which are
+    `known`."""
     tuning, steps = Tuning(**vars(tuning)), np.arange(len(known), dtype=np.float32)
     centred = steps - (len(known) - 1) / 2
     for _ in range(rounds):

@@ -1,4 +1,5 @@
-"""The burst format, version 1. docs/formats.md describes it. Recorded bursts depend on all of it."""
+"""The burst format, version 1. docs/formats.md describes it. Recorded bursts depend on all of
+it."""
 
 import struct
 import zlib
@@ -26,7 +27,8 @@ _WORD = np.unpackbits(np.frombuffer(bytes.fromhex("181edae00e402e8d"), np.uint8)
 PREAMBLE: Array = np.outer(SIGNS, Constellation("qpsk").map(_WORD)).ravel()
 
 HEADER_LINK = Link(ConvolutionalCode(64, (0o133, 0o171, 0o165)), "qpsk")
-#: Symbols of the link's own constellation before and after its frames, for the equalizer to run into.
+#: Symbols of the link's own constellation before and after its frames, for the equalizer to run
+#: into.
 LEAD, TAIL = 24, 48
 PAYLOAD_START = len(PREAMBLE) + HEADER_LINK.frame_length + LEAD
 _FIELDS = struct.Struct(">BBHH")

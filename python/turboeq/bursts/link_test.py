@@ -45,6 +45,7 @@ class LinkTest:
         link, frames = self._format.link, self.frames or math.nan
         return (
             f"{self.bursts:,} test bursts, {self.failed:,} failed, {self.missed:,} more not heard. "
-            f"BER {self.bit_errors / frames / link.code.k:.2e}, FER {self.frame_errors / frames:.2e}, "
+            f"BER {self.bit_errors / frames / link.code.k:.2e}, FER "
+            f"{self.frame_errors / frames:.2e}, "
             f"MI {self._information / frames * link.constellation.bits_per_symbol:.3f} bit/symbol"
         )

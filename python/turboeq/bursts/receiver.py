@@ -33,7 +33,8 @@ TAP_COUNT = 14
 #: Symbols from which the frequency or the clock is measured, and how often the clock is.
 _PIECE, _CLOCK_PIECES = 1000, 3
 _MOST_CLOCK_ERROR = 200e-6
-#: Tried in turn while the first frame fails, in cycles over a piece: the preamble leaves about as much.
+#: Tried in turn while the first frame fails, in cycles over a piece: the preamble leaves about as
+#: much.
 _FREQUENCY_TRIES = (0, 0.07, -0.07)
 
 
@@ -138,9 +139,8 @@ class BurstReceiver:
             self.counts["failed" if packet.payload is None else "decoded"] += 1
             if packet.payload is not None or self._keep_failed:
                 packets.append(packet)
-            if (
-                packet.payload is not None
-            ):  # otherwise samples may be missing, and the next burst come early
+            # After a failure, samples may be missing and the next burst come early.
+            if packet.payload is not None:
                 self._next = burst_end - TAIL * rate
         return packets
 
@@ -148,7 +148,8 @@ class BurstReceiver:
         """Searches on, and reads the header of what it finds. Returns False when out of samples."""
         front, span = self._front, acquisition.SEARCH_SPAN
         last = min(end, front.end + span * front.rate)
-        # Short looks after a burst, where the next is likely; long ones cost less on an idle channel.
+        # Short looks after a burst, where the next is likely; long ones cost less on an idle
+        # channel.
         count = min(int((last - self._next) / front.rate), span + self._look)
         if count < span + acquisition.HOP:
             return False
@@ -222,6 +223,10 @@ class BurstReceiver:
             )
         if frames > first or not decoded:
             parts = self._demodulate(lock, frames, told)
+        if decoded and not told and not all(part.ok.all() for part in parts):
+            # Echoes that fade against each other look like a clock error, so try without steering.
+            again = self._demodulate(lock, frames, True)
+            parts = max(parts, again, key=lambda run: sum(part.ok.sum() for part in run))
         bits, llr, iterations = (
             np.concatenate([getattr(part, name) for part in parts])[:frames]
             for name in ("bits", "llr", "iterations")
@@ -240,7 +245,7 @@ class BurstReceiver:
             llr,
         )
 
-    def _demodulate(self, lock: Lock, frames: int, told: bool) -> list[Received]:
+    def _demodulate(self, lock: Lock, frames: int, hold_clock: bool) -> list[Received]:
         """Runs the receiver on the first frames, steering the clock to hold the taps in place."""
         receiver, front, length = self._frames, self._front, self.link.frame_length
         tuning, lead, scale = replace(lock.tuning), receiver._layout.history + 1, self._format.scale
@@ -252,7 +257,8 @@ class BurstReceiver:
             lock.noise_var,
             front.read(tuning, PAYLOAD_START - lead, lead),
         )
-        parts, home, clock_error, decoded = [], None, 0.0, 0
+        parts: list[Received] = []
+        home, clock_error, decoded = None, 0.0, 0
         done, end = PAYLOAD_START, PAYLOAD_START + frames * length + min(receiver.lookahead, TAIL)
         piece = max(_PIECE // length, 1) * length
         while done < end:
@@ -263,7 +269,7 @@ class BurstReceiver:
             parts.append(out := receiver.receive(front.read(tuning, done, count)))
             done, decoded = done + count, decoded + len(out.ok)
             last = piece // length
-            if told or end - done < piece or len(out.ok) < last or not out.ok[-last:].all():
+            if hold_clock or end - done < piece or len(out.ok) < last or not out.ok[-last:].all():
                 continue
             sent = self.link._modulate(self.link.code.encode(out.bits[-last:]), decoded - last)
             centre = acquisition.centre(

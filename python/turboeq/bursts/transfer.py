@@ -19,7 +19,7 @@ OVERHEAD = _FIELDS.size
 
 def _digest(file: BinaryIO) -> bytes:
     file.seek(0)
-    return hashlib.file_digest(file, "sha256").digest()[:12]  # type: ignore[arg-type]
+    return hashlib.file_digest(file, "sha256").digest()[:12]  # type: ignore
 
 
 def file_packets(path: Path, packet_bytes: int) -> Iterator[bytes]:
@@ -82,7 +82,8 @@ class FileAssembler:
         data = packet[OVERHEAD:]
         if size > self._max_size or offset + len(data) > size:
             self.problems.add(
-                f"a file of {size:,} bytes was refused: it is over --max-size, or its packet is malformed"
+                f"a file of {size:,} bytes was refused: it is over --max-size, or its packet is "
+                f"malformed"
             )
             return
         if self.size is None:

@@ -49,7 +49,8 @@ class Amplifier(Channel):
 
 @part("channel", "other_constellation")
 class OtherConstellation(Channel):
-    """A transmitter that sends `points` where the link declares `constellation`, label for label."""
+    """A transmitter that sends `points` where the link declares `constellation`, label for
+    label."""
 
     def __init__(self, constellation: Any, points: Any) -> None:
         self._declared, sent = Constellation(constellation), Constellation(points)

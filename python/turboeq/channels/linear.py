@@ -90,7 +90,8 @@ class JakesChannel(KernelChannel):
 
 @part("channel", "block_fading")
 class BlockFadingChannel(Channel):
-    """Rayleigh taps that are drawn anew every `frame_length` samples. Tap l has mean power |taps[l]|^2."""
+    """Rayleigh taps that are drawn anew every `frame_length` samples. Tap l has mean power
+    |taps[l]|^2."""
 
     def __init__(self, taps: Taps, frame_length: int, seed: int = 0) -> None:
         self._scale = np.abs(channel_taps(taps))

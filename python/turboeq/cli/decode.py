@@ -46,7 +46,8 @@ def _frames(recording: Recording, receiver: TurboReceiver) -> Iterator[tuple[Rec
         return
     if missing:
         print(
-            f"The last {link.frame_length - missing} samples are no whole frame, and were left out.",
+            f"The last {link.frame_length - missing} samples are no whole frame, and were left "
+            f"out.",
             file=sys.stderr,
         )
     yield receiver.flush(), 0
@@ -88,7 +89,8 @@ def decode(options: argparse.Namespace) -> int:
     if options.save_weights:
         receiver.save_weights(options.save_weights)
     print(
-        f"{good:,} of {frames:,} frames decoded, at an estimated {information / frames:.2f} bit/symbol. Wrote {bits:,} bits to {options.output}.",
+        f"{good:,} of {frames:,} frames decoded, at an estimated {information / frames:.2f} "
+        f"bit/symbol. Wrote {bits:,} bits to {options.output}.",
         file=sys.stderr,
     )
     return int(good == 0)

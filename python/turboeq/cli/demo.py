@@ -50,7 +50,8 @@ class _Flowgraph(gr.top_block):
         super().__init__("turboeq demo")
         self._options, self._folder = options, folder
         self.link = link = Link(NrLdpcCode(100, 200), "qpsk", pilots=11, pilot_cycle=1000)
-        # The stock equalizer takes one training sequence only, so it gets the same 11 in every frame.
+        # The stock equalizer takes one training sequence only, so it gets the same 11 in every
+        # frame.
         self.stock_link = Link(link.code, "qpsk", pilots=11)
         noise_var = noise_var_at(options.esn0_db)
         known = ShorteningEqualizer("proakis_c", "qpsk", noise_var, memory=2)
@@ -155,13 +156,15 @@ def demo(options: argparse.Namespace) -> None:
 
     frames = checks.integer("--frames", options.frames, 2 * _WINDOW, 200_000) // _WINDOW * _WINDOW
     measured = _measure(options, frames)
-    title = f"QPSK through five fading taps: Es/N0 {options.esn0_db:g} dB, Doppler {options.doppler:g}, 10% pilots"
+    title = (f"QPSK through five fading taps: Es/N0 {options.esn0_db:g} dB, " 
+ f"Doppler {options.doppler:g}, 10% pilots")
     lines = [
         [name, f"{mi[_WARMUP:].mean():.2f}", f"{wrong[_WARMUP:].mean():.2%}"]
         for name, (mi, wrong) in measured.items()
     ]
     print(
-        f"{title}, {frames:,} frames\n\n{columns([['receiver', 'MI (bit/symbol)', 'frame errors'], *lines])}"
+        f"{title}, {frames:,} "
+        f"frames\n\n{columns([['receiver', 'MI (bit/symbol)', 'frame errors'], *lines])}"
     )
 
     figure, axes = plots.new_figure(2, 1, 2.7, 8)

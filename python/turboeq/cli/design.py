@@ -104,7 +104,8 @@ def limit(options: argparse.Namespace) -> None:
     print(f"Rate {options.rate} needs Eb/N0 {found:.2f} dB (Es/N0 {esn0_db:.2f} dB).")
     for level in options.esn0_db:
         print(
-            f"Es/N0 {level:g} dB: {information_rate(taps, points, level, memory=options.memory):.3f} bit/symbol"
+            f"Es/N0 {level:g} dB: "
+            f"{information_rate(taps, points, level, memory=options.memory):.3f} bit/symbol"
         )
     if options.output:
         from ..simulation import plots  # Matplotlib takes long to import
@@ -230,7 +231,8 @@ def search(options: argparse.Namespace) -> None:
     ]
     print(columns([["feedback", "feedforward", "length", "threshold Eb/N0 (dB)"], *lines]))
     print(
-        f"The limit is {found.limit_db:.2f} dB. Inner iterations for the first code: {found.inner_iterations}"
+        f"The limit is {found.limit_db:.2f} dB. Inner iterations for the first code: "
+        f"{found.inner_iterations}"
     )
     best = found.candidates[0]
     figure, (axis,) = plots.new_figure()
@@ -240,7 +242,8 @@ def search(options: argparse.Namespace) -> None:
         {f"MAP equalizer, $E_b/N_0$ {best.threshold_db:.2f} dB": found.equalizer_curve},
     )
     plots.save(figure, options.output / "exit")
-    code = f'type = "turbo"\nfeedback = {best.feedback:#o}\nfeedforward = {best.feedforward:#o}\nrate = "{name}"'
+    code = (f'type = "turbo"\nfeedback = {best.feedback:#o}\n'
+ f'feedforward = {best.feedforward:#o}\nrate = "{name}"')
     _write_experiment(options, code, found.inner_iterations, 40, best.threshold_db)
 
 
@@ -260,7 +263,8 @@ def design(options: argparse.Namespace) -> None:
         )
     )
     print(
-        f"Predicted threshold: Eb/N0 {found.threshold_db:.2f} dB. The limit is {found.limit_db:.2f} dB."
+        f"Predicted threshold: Eb/N0 {found.threshold_db:.2f} dB. The limit is "
+        f"{found.limit_db:.2f} dB."
     )
     options.output.mkdir(parents=True, exist_ok=True)
     figure, (axis,) = plots.new_figure()

@@ -7,7 +7,8 @@ LENGTH_TAG = "burst_len"
 
 
 def open_device(options: argparse.Namespace, sending: bool) -> Any:
-    """The source or sink block, tuned. "uhd" or "uhd:ARGS" is a USRP; anything else is SoapySDR's."""
+    """The source or sink block, tuned. "uhd" or "uhd:ARGS" is a USRP; anything else is
+    SoapySDR's."""
     if options.frequency is None or options.rate is None:
         raise ValueError("--device needs --frequency and --rate")
     kind, _, arguments = options.device.partition(":")

@@ -193,7 +193,8 @@ def tx(options: argparse.Namespace) -> None:
                 for samples in bursts(bar):
                     writer.write(samples)
     print(
-        f"{'Sent' if sink else 'Wrote'} {count * repeat:,} bursts{'' if sink else f' to {options.output}'}."
+        f"{'Sent' if sink else 'Wrote'} {count * repeat:,} "
+        f"bursts{'' if sink else f' to {options.output}'}."
     )
 
 
@@ -253,7 +254,8 @@ class _Listener:
             f", file {self.file.held / self.file.size:.0%}" if self.file and self.file.size else ""
         )
         if self.bar is not None:
-            text = f"{self.counts['decoded']} good, {self.counts['failed']} bad, Es/N0 {packet.esn0_db:.1f} dB, {offset}{share}"
+            text = (f"{self.counts['decoded']} good, {self.counts['failed']} bad, "
+ f"Es/N0 {packet.esn0_db:.1f} dB, {offset}{share}")
             self.bar.set_description_str(text, refresh=False)
 
     def is_done(self) -> bool:
@@ -299,9 +301,8 @@ def rx(options: argparse.Namespace) -> int:
         listener.bar = stack.enter_context(
             progress_bar(recording.length if recording else None, "listening", " samples")
         )
-        stack.enter_context(
-            contextlib.suppress(KeyboardInterrupt)
-        )  # how a user ends it: report what there is
+        # Ctrl-C is how a user ends it: report what there is.
+        stack.enter_context(contextlib.suppress(KeyboardInterrupt))
         if recording:
             for chunk in itertools.takewhile(
                 lambda _: options.record or not listener.is_done(), recording.chunks()
@@ -341,7 +342,8 @@ def _report(listener: _Listener, options: argparse.Namespace) -> int:
             len(file.gaps()) > 50
         )
         problems.append(
-            f"the file is incomplete; missing bytes: {gaps}. The rest is in {file.partial}. Send it again, as with tx --repeat, to the same rx command"
+            f"the file is incomplete; missing bytes: {gaps}. The rest is in {file.partial}. Send "
+            f"it again, as with tx --repeat, to the same rx command"
         )
     for problem in problems:
         print(f"turboeq: {problem}", file=sys.stderr)

@@ -21,7 +21,8 @@ TERMINATIONS = ("terminated", "truncated", "tail_biting", "continuous")
 def register_trellis(
     generators: Sequence[int], feedback: int | None, invert: Sequence[int] = ()
 ) -> Any:
-    """A shift register's trellis. Each edge's label is its input bit, then an output a generator."""
+    """A shift register's trellis. Each edge's label is its input bit, then an output a
+    generator."""
     length = max(polynomial.bit_length() for polynomial in (*generators, feedback or 1))
     if feedback is not None and feedback.bit_length() < length:
         raise ValueError(f"feedback {feedback:#o} must be as long as the longest generator")

@@ -45,7 +45,8 @@ class Equalizer(ABC):
             and (ours.size != theirs.size or not np.allclose(ours.points, theirs.points, atol=1e-5))
         ):
             raise ValueError(
-                f"the equalizer's constellation, of {ours.size} points, is not the link's, of {theirs.size}"
+                f"the equalizer's constellation, of {ours.size} points, is not the link's, of "
+                f"{theirs.size}"
             )
         if ours and self.waveform != waveform:
             raise ValueError(

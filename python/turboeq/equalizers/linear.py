@@ -47,7 +47,8 @@ class MmseEqualizer(LinearChannelEqualizer):
         if self.waveform:
             if tap_count > self.waveform.length + 1:
                 raise ValueError(
-                    f"{tap_count} taps need a cyclic prefix of {tap_count - 1}, not {self.waveform.length}"
+                    f"{tap_count} taps need a cyclic prefix of {tap_count - 1}, not "
+                    f"{self.waveform.length}"
                 )
             return
         length = self._length or min(8 * tap_count + 16, tap_count + 2048)
@@ -77,9 +78,8 @@ class MmseEqualizer(LinearChannelEqualizer):
         mean, variance = symbols.moments(None, None, prior)
         estimate, error = estimator.estimate(mean, variance)
         for step in range(self._self_iterations):
-            new_mean, new_variance = _divide_out(
-                *symbols.moments(estimate, error, prior), estimate, error
-            )
+            believed, spread = symbols.moments(estimate, error, prior)
+            new_mean, new_variance = _divide_out(believed, spread, estimate, error)
             kept = self._damping if step else 0.0
             mean = new_mean + kept * (mean - new_mean)
             variance = new_variance + kept * (variance - new_variance)
@@ -120,7 +120,8 @@ def prior_of_size(prior: Array | None, bits: int) -> Array:
 
 
 def _divide_out(mean: Array, variance: Array, estimate: Array, error: Array) -> tuple[Array, Array]:
-    """The Gaussian belief that, with the estimate, gives this posterior mean and average variance."""
+    """The Gaussian belief that, with the estimate, gives this posterior mean and average
+    variance."""
     error = np.repeat(error, len(mean) // len(error))
     typical = error <= 2 * np.median(error)
     average = variance[typical].mean()

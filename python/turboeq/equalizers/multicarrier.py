@@ -40,18 +40,21 @@ class FtnEqualizer(LinearChannelEqualizer):
         )
         if self._zero_forcing and np.abs(waveform._window).min() < 1e-3:
             raise ValueError(
-                "zero forcing divides by the pulse, and this one is all but 0 somewhere: use method 'mmse'"
+                "zero forcing divides by the pulse, and this one is all but 0 somewhere: use "
+                "method 'mmse'"
             )
         self.set_channel(checks.present("taps", taps), checks.noise_var(noise_var))
 
     def _fit_size(self, tap_count: int) -> None:
         if tap_count > self.waveform.hop:
             raise ValueError(
-                f"the channel must be shorter than the hop of {self.waveform.hop}, but has {tap_count} taps"
+                f"the channel must be shorter than the hop of {self.waveform.hop}, but has "
+                f"{tap_count} taps"
             )
         if tap_count > 1 and self._zero_forcing:
             raise ValueError(
-                f"zero forcing cannot undo {tap_count} taps, which may have a null: use method 'mmse'"
+                f"zero forcing cannot undo {tap_count} taps, which may have a null: use method "
+                f"'mmse'"
             )
 
     def _tune(self, taps: Array, noise_var: float) -> None:
@@ -95,7 +98,10 @@ class FtnEqualizer(LinearChannelEqualizer):
             residual[: len(self.taps) - 1] = 0
         length = scipy.fft.next_fast_len(count + 4 * size)
         response = scipy.fft.fft(self.taps, length)
-        weights, noise = diagonal_mmse(response, self.noise_var, variance * waveform.density)
+        # The echoes that fall past the frame's end are missing, which counts as noise.
+        lost = np.abs(self.taps) ** 2 @ np.arange(len(self.taps)) / count
+        noise_var = self.noise_var + float(lost) * variance * waveform.density
+        weights, noise = diagonal_mmse(response, noise_var, variance * waveform.density)
         cleaned = scipy.fft.ifft(scipy.fft.fft(residual, length) * weights)[:count]
 
         load = window**2  # the power at each sample of a block, its neighbours' included
@@ -113,7 +119,7 @@ class FtnEqualizer(LinearChannelEqualizer):
         gain = by_subcarrier(passed, taper, window)
         power = variance * by_subcarrier(
             passed**2, spread, spread
-        ) + self.noise_var * by_subcarrier(np.abs(weights) ** 2, taper, taper)
+        ) + noise_var * by_subcarrier(np.abs(weights) ** 2, taper, taper)
         error = np.maximum(
             power.real / np.abs(gain) ** 2 - variance,
             0.01 * self.noise_var / np.abs(response).max() ** 2,

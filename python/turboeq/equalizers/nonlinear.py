@@ -37,9 +37,11 @@ class ModelEqualizer(StreamEqualizer):
             % size
         ]
         self._learn(
-            channel.outputs if known else lambda patterns: patterns[:, 0],
+            channel.outputs
+            if isinstance(channel, VolterraChannel)
+            else lambda patterns: patterns[:, 0],
             checks.noise_var(noise_var),
-        )  # type: ignore[union-attr]
+        )
 
     def _learn(self, model: Model, noise_var: float) -> None:
         self._model, self.noise_var = model, noise_var
@@ -108,7 +110,8 @@ class RbfEqualizer(ModelEqualizer):
         width, most = self.constellation.bits_per_symbol, kernels.Rbf.MAX_CENTRE_BITS
         if width * (span - feedback) > most:
             raise ValueError(
-                f"window {window} with feedback {feedback} needs 2^{width * (span - feedback)} centres, "
+                f"window {window} with feedback {feedback} needs 2^{width * (span - feedback)} "
+                f"centres, "
                 f"over the limit of 2^{most}: feed more symbols back, or use a shorter window"
             )
         self.history, self.lookahead = 4 * span, delay

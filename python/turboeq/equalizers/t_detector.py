@@ -20,8 +20,10 @@ def check_trellis_size(constellation: Constellation, memory: int) -> int:
         states = f"{1 << state_bits:,}" if state_bits < 64 else f"2^{state_bits}"
         raise ValueError(
             f"memory {memory} with {constellation.size} points needs {states} states and "
-            f"2^{edge_bits} edges, over the limit of 2^{most} edges. Use a ShorteningEqualizer with "
-            f"memory {most // constellation.bits_per_symbol - 1} or less, or an MmseEqualizer or EpEqualizer"
+            f"2^{edge_bits} edges, over the limit of 2^{most} edges. Use a ShorteningEqualizer "
+            f"with "
+            f"memory {most // constellation.bits_per_symbol - 1} or less, or an MmseEqualizer or "
+            f"EpEqualizer"
         )
     return 1 << edge_bits
 

@@ -86,7 +86,8 @@ class Ledger:
         return packet >= self._next_out and packet not in self._settled
 
     def record(self, header: Header, decoded: dict[int, Any]) -> list[tuple[int, Any]]:
-        """Takes a new transmission and the packets decoded with it. Returns those that now leave."""
+        """Takes a new transmission and the packets decoded with it. Returns those that now
+        leave."""
         self._number, self._newest = header.number, max(self._newest, *header.packets)
         self._settled.update(
             {packet: content for packet, content in decoded.items() if self.is_open(packet)}

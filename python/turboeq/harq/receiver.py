@@ -40,7 +40,8 @@ class _Belief:
     """What is known of a packet that is still in the buffer."""
 
     layer: int
-    #: Its soft symbols' spectrum and mean variance, as its own equalizer and the others' may use them.
+    #: Its soft symbols' spectrum and mean variance, as its own equalizer and the others' may use
+    #: them.
     own: tuple[Array | float, float]
     shared: tuple[Array | float, float]
     prior: Array | None = None
@@ -79,9 +80,9 @@ def joint_estimate(
 class HarqReceiver:
     """Decodes the layers of each transmission, strongest first, for up to `iterations` rounds.
 
-    `combining` is "mimo" (MMSE over all layers and buffered transmissions), "joint" (Assimi et al.'s
-    filter, which takes the other layers as cancelled), or one of the baselines that equalize each
-    transmission alone and add LLRs at the decoder: "llr_input" or "llr_output".
+    `combining` is "mimo" (MMSE over all layers and buffered transmissions), "joint" (Assimi et
+    al.'s filter, which takes the other layers as cancelled), or one of the baselines that equalize
+    each transmission alone and add LLRs at the decoder: "llr_input" or "llr_output".
     """
 
     def __init__(self, link: HarqLink, combining: str = "mimo", iterations: int = 1) -> None:
@@ -106,7 +107,8 @@ class HarqReceiver:
         samples = silence_unusable(checks.samples("samples", samples))
         if len(samples) != link.frame_length or len(header.packets) != link.layers:
             raise ValueError(
-                f"a transmission has {link.frame_length} samples and {link.layers} layers, not {len(samples)} and {len(header.packets)}"
+                f"a transmission has {link.frame_length} samples and {link.layers} layers, not "
+                f"{len(samples)} and {len(header.packets)}"
             )
         channel = self._channel(samples, taps, noise_var)
         settled = []
@@ -271,13 +273,15 @@ class HarqReceiver:
 
 
 def _with_inputs(code: object) -> ConvolutionalCode:
-    """The code with its input as one more output, whose extrinsic LLRs are those of the information."""
+    """The code with its input as one more output, whose extrinsic LLRs are those of the
+    information."""
     if (
         not isinstance(code, ConvolutionalCode)
         or code.feedback
         or code.n != len(code.generators) * (code.k + code.memory)
     ):
         raise ValueError(
-            "combining 'llr_output' needs a terminated feed-forward convolutional code without puncturing"
+            "combining 'llr_output' needs a terminated feed-forward convolutional code without "
+            "puncturing"
         )
     return ConvolutionalCode(code.k, (*code.generators, 1 << code.memory), invert=code.invert)

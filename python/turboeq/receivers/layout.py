@@ -8,7 +8,8 @@ from ..link import Link
 
 
 class Layout:
-    """The window is `history` symbols, the frame and `lookahead` symbols, or more if the code needs it."""
+    """The window is `history` symbols, the frame and `lookahead` symbols, or more if the code needs
+    it."""
 
     def __init__(self, link: Link, history: int, lookahead: int, known_bits: ArrayLike) -> None:
         self._link = link

@@ -98,7 +98,8 @@ class TurboReceiver:
         return self._run()
 
     def flush(self) -> Received:
-        """Ends the stream and returns its last frames. What was learned stays for the next stream."""
+        """Ends the stream and returns its last frames. What was learned stays for the next
+        stream."""
         received = self._run(ended=True)
         self._begin_stream()
         return received
@@ -128,7 +129,8 @@ class TurboReceiver:
         self._has_start = True
 
     def _start_from(self, taps: Array, doubt: float, noise_var: float, lead: Array) -> None:
-        """Begins a new stream with this estimate of the channel. `lead` comes before its first frame."""
+        """Begins a new stream with this estimate of the channel. `lead` comes before its first
+        frame."""
         self._begin_stream()
         self._windows.skip(lead, 0)
         self.rule.start_from(taps, doubt, noise_var)
@@ -158,7 +160,7 @@ class TurboReceiver:
         passes = [self._receive_frame(*window) for window in self._windows.ready(ended)]
         code = self.link.code
 
-        def stack(rows: list, width: int, dtype: type) -> Array:
+        def stack(rows: Sequence, width: int, dtype: type) -> Array:
             return np.array(rows, dtype).reshape(-1, width)
 
         bits, ok, llr, iterations, noise_var, history = (

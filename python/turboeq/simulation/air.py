@@ -22,9 +22,9 @@ class Heard:
 def through_the_air(
     sent: Array, esn0_db: float, rng: np.random.Generator, samples_per_symbol: int = 4
 ) -> Heard:
-    """An unknown start; four echoes over 6 symbols, two of them equal and the strongest, whose phases
-    drift by 1e-5 cycles a symbol; up to 2% of carrier offset and 50 ppm of clock offset; noise; a DC
-    offset 20 dB down; 8-bit samples; and a gain within 40 dB either way."""
+    """An unknown start; four echoes over 6 symbols, two of them equal and the strongest, whose
+    phases drift by 1e-5 cycles a symbol; up to 2% of carrier offset and 50 ppm of clock offset;
+    noise; a DC offset 20 dB down; 8-bit samples; and a gain within 40 dB either way."""
     rate = samples_per_symbol
     start, frequency, stretch = (
         rng.uniform(100, 600) * rate,

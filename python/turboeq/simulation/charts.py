@@ -47,7 +47,8 @@ def _setting(experiment: Experiment, point: Table, index: int) -> tuple[Any, Any
     receiver = trial._frame_receiver(index, 0, channel, None)
     if receiver.rule.name or channel.coherence:
         raise TableError(
-            f"receivers[{name}]: an EXIT chart needs a fixed channel and a turbo receiver that knows it"
+            f"receivers[{name}]: an EXIT chart needs a fixed channel and a turbo receiver that "
+            f"knows it"
         )
     return receiver, channel, trial._noise_var(channel)
 
@@ -75,7 +76,8 @@ def chart_of(
     threshold: bool = True,
     decoder: ExitCurve | None = None,
 ) -> Chart:
-    """For one receiver, at each noise level of the sweep. Other swept keys take their first value."""
+    """For one receiver, at each noise level of the sweep. Other swept keys take their first
+    value."""
     *_, unit = experiment.sweep
     levels = experiment.sweep[unit]
 

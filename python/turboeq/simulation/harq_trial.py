@@ -16,7 +16,8 @@ from .trial import Trial
 class HarqTrial(Trial):
     """A frame is a packet, and a frame error a dropped packet, which counts as half wrong.
 
-    Each receiver has its own transmitter, and all see the same fading and noise at each transmission.
+    Each receiver has its own transmitter, and all see the same fading and noise at each
+    transmission.
     """
 
     link: HarqLink
@@ -52,8 +53,8 @@ class HarqTrial(Trial):
             truth = (
                 ()
                 if link.pilots
-                else (channel.taps_at((sent + 0.5) * link.frame_length), noise_var)
-            )  # type: ignore[attr-defined]
+                else (channel.taps_at((sent + 0.5) * link.frame_length), noise_var)  # type: ignore[attr-defined]
+            )
             outcome = receiver.receive(
                 transmission.header, noise.apply(channel.apply(transmission.samples)), *truth
             )

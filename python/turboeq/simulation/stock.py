@@ -22,7 +22,8 @@ def lms_equalizer(
 
 
 def lms_chain(link: Link, taps: int, step: float) -> list[Any]:
-    """Blocks that turn a link's samples into estimates of its symbols. Its pilots must not change."""
+    """Blocks that turn a link's samples into estimates of its symbols. Its pilots must not
+    change."""
     return [
         blocks.skiphead(8, taps // 2 + 2),  # centres the filter on a channel of five taps
         blocks.stream_to_tagged_stream(8, 1, link.frame_length, "pilots"),

@@ -18,7 +18,8 @@ _controller: list[Any] = []
 
 
 def _on_one_thread(version: str, function: Callable[..., Any], *arguments: Any) -> Any:
-    """Threaded BLAS would fight the other workers, and round differently from machine to machine."""
+    """Threaded BLAS would fight the other workers, and round differently from machine to
+    machine."""
     if version != kernels.VERSION:
         raise RuntimeError(
             f"a worker has gr-turboeq {kernels.VERSION}, but the campaign uses {version}"

@@ -60,8 +60,8 @@ class GradientRule(Rule):
         different = link.pilots.count * link.pilots.cycle
         if (self.start == "random" or self.teacher == "pilots") and different < _LEAST_PILOTS:
             raise ValueError(
-                f"learning from pilots alone needs at least {_LEAST_PILOTS} different ones, and the "
-                f"link has {different}: give it pilots and a larger pilot_cycle, such as 1000"
+                f"learning from pilots alone needs at least {_LEAST_PILOTS} different ones, and "
+                f"the link has {different}: give it pilots and a larger pilot_cycle, such as 1000"
             )
         self._link = link
         self._width = link.constellation.bits_per_symbol
@@ -108,6 +108,8 @@ class GradientRule(Rule):
             # The filter, and the size of its steps, follow the input's gain.
             self._detector._filter *= power**-0.5 / self._unit
             self._power, self._unit, self._usable = power, power**-0.5, True
+            if self.start == "estimate" and self._failing > 0.5 and not self._scout:
+                self._send_scout()  # what was learned in a fade is worthless
         elif self._usable:
             self._power += 0.1 * (power - self._power)
         if self._scout:

@@ -101,7 +101,8 @@ class VolterraRule(_ModelRule):
         ):  # then x |y|^2 is just another linear term
             terms = [term for term in terms if term[2] not in term[:2]]
         self._terms = np.array(terms, int).reshape(-1, 3).T
-        # What a coefficient's power is expected to be before any data, which steadies a fit to few pilots.
+        # What a coefficient's power is expected to be before any data, which steadies a fit to few
+        # pilots.
         self._expected = np.concatenate([np.full(len(ages), 0.5), np.full(len(terms), 0.003)])
         self._forget()
 

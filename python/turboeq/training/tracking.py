@@ -89,11 +89,14 @@ class TrackingRule(Rule):
             track.filter.predict(
                 min(time - track.time, 8 * self._period), track.drift / self._period**3
             )
+        if track.time is None and not track.decoded and self._pilots > 3 * self.tap_count:
+            self._guess_noise(track, frame)
         track.time = time
         if track.decoded and not track.failures:
             self._tune(track.filter)
             return
-        # Without a lock, this frame's pilots are worth using on the frame itself, and so are its data.
+        # Without a lock, this frame's pilots are worth using on the frame itself, and so are its
+        # data.
         self._try(frame, frame.known)
         if self.teacher == "decoder" and not track.decoded:
             self.extra_iterations = 4
@@ -127,6 +130,15 @@ class TrackingRule(Rule):
         self._measure_noise(track, weight, after - blur, doubt * self._energy)
         if track.failures == 32 and self._pilots:
             self._start_over(track)
+
+    def _guess_noise(self, track: _Track, frame: Frame) -> None:
+        """A long first frame must not be detected with a noise level that is only assumed."""
+        assumed = track.noise_weight
+        for _round in range(4):
+            weight, _, after, blur, doubt, _ = self._update(track.filter.copy(), frame, frame.known)
+            if weight > 2 * self.tap_count:
+                self._measure_noise(track, weight, after - blur, doubt * self._energy)
+            track.noise_weight = assumed
 
     def _measure_noise(self, track: _Track, weight: float, error: float, doubt: float) -> None:
         # The fit has taken up some of the noise: up to one sample's worth for each tap.

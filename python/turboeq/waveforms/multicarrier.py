@@ -49,14 +49,16 @@ class MulticarrierFtn(Waveform):
                 else "makes more than two blocks overlap"
             )
             raise ValueError(
-                f"the density {subcarriers}/{hop} = {self.density:g} {why}: it must be from 1 to below 2"
+                f"the density {subcarriers}/{hop} = {self.density:g} {why}: it must be from 1 to "
+                f"below 2"
             )
         self.pulse: Array = _pulse(pulse, self.subcarriers, self.hop, edge_slope)
         self._window = self.pulse * np.float32(np.sqrt(self.subcarriers))
         self._kernel = kernels.BlockOverlap(self._window.tolist(), self.hop)
 
     def __repr__(self) -> str:
-        return f"MulticarrierFtn({self.subcarriers}, {self.hop}, pulse {zlib.crc32(self.pulse.tobytes()):08x})"
+        pulse = zlib.crc32(self.pulse.tobytes())
+        return f"MulticarrierFtn({self.subcarriers}, {self.hop}, pulse {pulse:08x})"
 
     def modulate(self, symbols: ArrayLike) -> Array:
         """(blocks, subcarriers) symbols to (blocks - 1) hop + subcarriers samples."""
@@ -97,11 +99,13 @@ def _pulse(pulse: Any, length: int, hop: int, slope: float | None) -> Array:
     values = checks.finite("pulse", pulse, MAX_SUBCARRIERS)
     if len(values) != length or values.imag.any():
         raise ValueError(
-            f"pulse must be {length} real numbers, one a subcarrier, not {len(values)} of {values!s:.40}"
+            f"pulse must be {length} real numbers, one a subcarrier, not {len(values)} of "
+            f"{values!s:.40}"
         )
     if np.count_nonzero(values) < hop:
         raise ValueError(
-            f"pulse has only {np.count_nonzero(values)} samples that are not 0, fewer than the hop of {hop}, so it leaves gaps"
+            f"pulse has only {np.count_nonzero(values)} samples that are not 0, fewer than the "
+            f"hop of {hop}, so it leaves gaps"
         )
     real = values.real.astype(float)
     return (real / np.linalg.norm(real)).astype(np.float32)

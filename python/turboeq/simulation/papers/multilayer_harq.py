@@ -1,5 +1,5 @@
-"""Assimi, Poulliat and Fijalkow, "Packet Combining for Multi-Layer Hybrid-ARQ over Frequency-Selective
-Fading Channels"."""
+"""Assimi, Poulliat and Fijalkow, "Packet Combining for Multi-Layer Hybrid-ARQ over
+Frequency-Selective Fading Channels"."""
 
 from .. import plots, power_split
 from ..experiment import Experiment

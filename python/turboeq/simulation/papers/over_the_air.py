@@ -19,7 +19,8 @@ _STOCK_SETTINGS = list(itertools.product((15, 31), (0.001, 0.004), (0.0003, 0.00
 
 
 def with_true_synchronisation(receiver: BurstReceiver, heard: Heard) -> bytes | None:
-    """The receiver, told where the burst starts, its frequency and its clock. It finds only the taps."""
+    """The receiver, told where the burst starts, its frequency and its clock. It finds only the
+    taps."""
     front = receiver._front
     start = front.end + heard.start + PULSE_SPAN * front.rate
     front.push(heard.samples, front.end)

@@ -1,5 +1,5 @@
-"""Abdulkader, Benammar, Poulliat, Boucheret and Thomas, "Neural Networks-Based Turbo Equalization of
-a Satellite Communication Channel"."""
+"""Abdulkader, Benammar, Poulliat, Boucheret and Thomas, "Neural Networks-Based Turbo Equalization
+of a Satellite Communication Channel"."""
 
 import math
 
@@ -8,7 +8,8 @@ from .. import charts, plots
 from ..experiment import Experiment
 from .study import Study, crossing
 
-#: By Eb/N0: the bit errors behind the references, the BER after iterations 1, 2 and 4, and the bound.
+#: By Eb/N0: the bit errors behind the references, the BER after iterations 1, 2 and 4, and the
+#: bound.
 _REFERENCE = {
     3: (6632, {"RBF": (4.8e-2, 2.6e-2, 2.3e-2), "MAP": (3.5e-2, 2.0e-2, 1.8e-2)}, 1.5e-2),
     5: (1539, {"RBF": (9.4e-3, 2.8e-3, 2.6e-3), "MAP": (4.9e-3, 2.1e-3, 2.0e-3)}, 1.9e-3),

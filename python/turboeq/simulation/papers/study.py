@@ -62,8 +62,9 @@ class Study:
         self.claim(text, f"≤ {bound:g}{unit}", f"{measured:.3g}{unit}", measured <= bound)
 
     def ber_matches(self, text: str, row: Table, reference: float, errors: float = 1000) -> None:
-        """Within three standard deviations. The reference has two digits and rests on about `errors`
-        bit errors. They come two at a time, or in larger bursts if our own scatter shows that."""
+        """Within three standard deviations. The reference has two digits and rests on about
+        `errors` bit errors. They come two at a time, or in larger bursts if our own scatter shows
+        that."""
         ours, seen = reference * row["bits"], row["bit_errors"]
         burst = max(
             2,

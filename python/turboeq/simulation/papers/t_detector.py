@@ -1,4 +1,5 @@
-"""Magnaldi and Montorsi, "Adaptive T-Detector exploiting Outer SISO Decoder in Time-Selective Channels"."""
+"""Magnaldi and Montorsi, "Adaptive T-Detector exploiting Outer SISO Decoder in Time-Selective
+Channels"."""
 
 from .. import plots
 from ..results import Results
@@ -137,7 +138,8 @@ def _faults(study: Study) -> None:
         tracking, gradient = (rows[len(rows) // 2] for rows in curves.values())
         study.note(
             f"{name}, {tracking['esn0_db']} dB: tracking / gradient",
-            f"MI {tracking['mi']:.2f} / {gradient['mi']:.2f}, FER {tracking['fer']:.3f} / {gradient['fer']:.3f}",
+            f"MI {tracking['mi']:.2f} / {gradient['mi']:.2f}, FER {tracking['fer']:.3f} / "
+            f"{gradient['fer']:.3f}",
         )
     plots.legend(axes[0])
     study.save(figure, "beyond-linear")

@@ -86,7 +86,7 @@ def _search(
         ("paper", papers, [2, 2, 2, 4]),
         ("search", best, search.inner_iterations),
     ):
-        changes = {
+        changes: Table = {
             "link.code.feedback": candidate.feedback,
             "link.code.feedforward": candidate.feedforward,
         }
@@ -136,7 +136,8 @@ def _designed(study: Study, table: Table, axis: Any) -> None:
         "designed", with_values(table, {**changes, "sweep.ebn0_db": level, "name": "designed"})
     ).one()
     study.at_most(
-        f"designed LDPC: BER {level - design.limit_db:.2f} dB from the limit over {row['bits']:.1e} bits",
+        f"designed LDPC: BER {level - design.limit_db:.2f} dB from the limit over "
+        f"{row['bits']:.1e} bits",
         row["ber"],
         1e-5,
     )
