@@ -95,7 +95,8 @@ def map_equalizers() -> None:
         frames = samples.reshape(-1, FRAME)
         ns = ours(equalizer, bits[: len(bits) // len(frames)], frames[0])[0]
         found = ns, float(np.mean((equalizer.equalize(samples) > 0) != bits))
-        work = f"Exact MAP, {name.upper()}, {equalizer.constellation.size**equalizer.memory} states, a symbol"
+        states = equalizer.constellation.size**equalizer.memory
+        work = f"Exact MAP, {name.upper()}, {states} states, a symbol"
         row(work, found, "gr-trellis", stock_linear(name, taps, noise_var, count), target)
     row(work, found, "IT++", itpp(noise_var))
 

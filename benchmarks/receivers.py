@@ -1,15 +1,14 @@
-"""Whole receivers in flowgraphs."""
+"""Whole receivers."""
 
-import os
 import time
 from collections.abc import Callable
-from pathlib import Path
 
 import numpy as np
 from equalizers import FRAME, SHORT_TAPS, stock_linear
 from gnuradio import blocks, gr
 from gnuradio import turboeq as tq
 from gnuradio.turboeq.simulation.stock import lms_equalizer
+from memory import peak_megabytes, resident_megabytes
 from timing import block_seconds, random_bits, report
 
 LINK = tq.Link(tq.NrLdpcCode(100, 200), "qpsk", pilots=11, pilot_cycle=1000)
@@ -41,7 +40,8 @@ def adaptive() -> None:
         seconds, found = block_seconds(
             lambda rule=rule: tq.adaptive_receiver_cb(LINK, rule=rule), [samples], "B"
         )
-        ours = f"{samples.size / seconds / 1e6:.2f} Msym/s, FER {tq.frame_error_rate(found.reshape(bits.shape), bits):.1e}"
+        fer = tq.frame_error_rate(found.reshape(bits.shape), bits)
+        ours = f"{samples.size / seconds / 1e6:.2f} Msym/s, FER {fer:.1e}"
         report(
             f"Adaptive receiver block at 10 dB, {name}",
             ours,
@@ -90,10 +90,6 @@ def two_receivers() -> None:
         )
 
 
-def resident_megabytes() -> float:
-    return int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 1e6
-
-
 def flat_memory() -> None:
     bits, samples = air(LINK, 1000, tq.StaticChannel("proakis_c"), 14)
     top, meter, key = gr.top_block(), tq.error_meter_bf(100, length_tag_key="frame"), "frame"
@@ -121,4 +117,27 @@ def flat_memory() -> None:
         f"after 10^7 {sizes[0]:.0f} MB",
         sizes[1] / sizes[0],
         "<= 1.02",
+    )
+
+
+def _reception(symbols: int) -> Callable[[], float]:
+    link = tq.Link(tq.ConvolutionalCode(symbols - 6), "qpsk")
+    bits, samples = air(link, 2, tq.StaticChannel(SHORT_TAPS), 3)
+
+    def receive() -> float:
+        equalizer = tq.MapEqualizer(SHORT_TAPS, "qpsk", tq.noise_var_at(3))
+        found = tq.TurboReceiver(link, equalizer, iterations=2).receive(samples)
+        return tq.bit_error_rate(found.bits[0], bits[0])
+
+    return receive
+
+
+def frame_memory() -> None:
+    (short, _), (long, ber) = (peak_megabytes(_reception, n * FRAME) for n in (10, 100))
+    report(
+        f"Turbo receiver's memory, {100 * FRAME:,} symbols a frame",
+        f"{long:.1f} MB, BER {ber:.1e}",
+        f"a tenth of that {short:.1f} MB",
+        long / short,
+        "<= 10",
     )

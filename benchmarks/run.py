@@ -2,9 +2,13 @@
 
 import sys
 
+import bursts
 import decoders
 import equalizers
+import multicarrier
 import receivers
+import satellite
+import simulator
 from gnuradio.turboeq.conventions import kernels
 
 #: These run with each of the two best instruction sets.
@@ -15,8 +19,20 @@ KERNELS = [
     decoders.ldpc,
     equalizers.backward_pass,
     receivers.adaptive,
+    satellite.volterra,
+    multicarrier.ftn_pass,
 ]
-OTHERS = [equalizers.scaling, receivers.two_receivers, receivers.flat_memory]
+OTHERS = [
+    equalizers.scaling,
+    receivers.frame_memory,
+    receivers.two_receivers,
+    receivers.flat_memory,
+    bursts.burst_receiver,
+    multicarrier.ftn_scaling,
+    simulator.two_workers,
+    simulator.link_share,
+    simulator.simulator_memory,
+]
 
 
 def main(names: list[str]) -> None:
@@ -30,9 +46,8 @@ def main(names: list[str]) -> None:
     ]:
         kernels.use_instruction_set(instruction_set)
         if chosen := [b for b in benchmarks if not names or b.__name__ in names]:
-            print(
-                f"\n| Work ({instruction_set}) | Ours | Beside | Ratio | Target |\n|---|---|---|---|---|"
-            )
+            print(f"\n| Work ({instruction_set}) | Ours | Beside | Ratio | Target |")
+            print("|---|---|---|---|---|")
         for benchmark in chosen:
             benchmark()
 

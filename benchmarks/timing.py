@@ -25,9 +25,9 @@ def cpu_seconds(work: Callable[[], Any], budget: float = 0.6) -> float:
 def block_seconds(
     make: Callable[[], Any], inputs: list[np.ndarray], output: str, tag: str = ""
 ) -> tuple[float, np.ndarray]:
-    """The least CPU time of three flowgraphs around a block, and its output of this NumPy type code.
+    """The least CPU time of three flowgraphs around a block, and the block's output.
 
-    A `tag` goes on the first item.
+    `output` is a NumPy type code. A `tag` goes on the first item.
     """
     lists, times = [items.ravel().tolist() for items in inputs], []
     tags = [gr.tag_utils.python_to_tag((0, pmt.intern(tag), pmt.PMT_T, pmt.PMT_F))] if tag else []
@@ -49,7 +49,8 @@ def report(
     verdict = ""
     if target and ratio is not None:
         bound = float(target[2:])
-        verdict = f"{target} {'met' if (ratio >= bound if target[0] == '>' else ratio <= bound) else 'MISSED'}"
+        met = ratio >= bound if target[0] == ">" else ratio <= bound
+        verdict = f"{target} {'met' if met else 'MISSED'}"
     print(
         f"| {work} | {ours} | {peer} | {'' if ratio is None else f'{ratio:.3g}'} | {verdict} |",
         flush=True,
