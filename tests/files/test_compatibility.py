@@ -50,11 +50,12 @@ def public_surface():
         block = yaml.safe_load(path.read_text())
         yield f"grc {block['id']}: {', '.join(p['id'] for p in block['parameters'])}"
     for name, parser in make_parser()._subparsers._group_actions[0].choices.items():
-        yield f"turboeq {name}: {' '.join('/'.join(a.option_strings) or a.dest for a in parser._actions[1:])}"
+        options = ("/".join(a.option_strings) or a.dest for a in parser._actions[1:])
+        yield f"turboeq {name}: {' '.join(options)}"
 
 
 def test_the_public_surface_is_the_pinned_one():
-    """A new line is a promise for good. A line may change only by gaining optional arguments at its end."""
+    """Each line is a promise for good: it may only gain optional arguments at its end."""
     assert sorted(set(public_surface())) == (DATA / "public_api.txt").read_text().splitlines()
 
 

@@ -20,9 +20,15 @@ from support.signals import bpsk_llr, noise, random_bits
 
 ALISTS = sorted(Path(gr.prefix(), "share/gnuradio").rglob("*.alist"))
 ALIST = "6 3\n2 4\n2 2 2 1 1 2\n3 4 3\n1 2\n2 3\n1 3\n1 0\n2 0\n2 3\n1 3 4 0\n1 2 5 6\n2 3 6 0\n"
-LINK = '# caf\xe9\nconstellation = "8psk"\npilots = 3\n[code]\ntype = "convolutional"\nk = 9\ngenerators = [0o7, 0o5]\n'
+LINK = (
+    '# caf\xe9\nconstellation = "8psk"\npilots = 3\n'
+    '[code]\ntype = "convolutional"\nk = 9\ngenerators = [0o7, 0o5]\n'
+)
 META = '{\n"global": {"core:datatype": "ci16_le", "core:sample_rate": 48000},\n"captures": []\n}\n'
-EXPERIMENT = '[link]\ncode = { type = "uncoded", k = 8 }\n[[receivers]]\ntype = "turbo"\nequalizer = "map"\n[sweep]\nesn0_db = [1, 2]\n'
+EXPERIMENT = (
+    '[link]\ncode = { type = "uncoded", k = 8 }\n'
+    '[[receivers]]\ntype = "turbo"\nequalizer = "map"\n[sweep]\nesn0_db = [1, 2]\n'
+)
 
 
 def recorded(path):
@@ -133,6 +139,7 @@ def test_fuzzed_binary_headers_are_read_or_refused(tmp_path_factory, at, patch, 
         "(0.5+0j)\n(-0.25+1j)\n(2+0j)",
         "tap\n0.5\n\u22120.25+1*i\n2 % last",
         "re,im\n0.5,0\n-0.25,1\n2,0",
+        "im,re,note\nV,V,\n0,0.5,ok\n1,-0.25,ok\n0,2,ok",
         "Real;Imag\n0,5;0\n-0,25;1\n2;0",
         '"0.5","-0.25+1i","2",,',
         "0.5000 + 0.0000i  -0.2500 + 1.0000i   2.0000 + 0.0000i",
@@ -164,6 +171,10 @@ def test_npy_files_and_bits_as_bytes(tmp_path):
         ("taps.txt", "0.5 0.1\n0.2 0.3", "line 1: taps go in one row or one column"),
         ("taps.txt", "0.5\n0.x", "line 2: '0.x' is not a number"),
         ("taps.txt", "1\nnan", "finite"),
+        ("taps.txt", "#DIV/0!\n0.5", "line 1: '#div/0!' is not a number"),
+        ("taps.txt", "n/a\n0.5", "line 1: 'n/a' is not a number"),
+        ("taps.txt", "0.5\n(0.25)", "line 2: the brackets .* could mean a minus sign"),
+        ("taps.txt", "re,im\n,0.5\n,0.25", "line 2: the header has 2 columns, but this row 1"),
         ("taps.txt", "", "1 to 16,384 values"),
         ("a.bits", "01\n02", "line 2: '2' is not a bit"),
         ("a.alist", ALIST[:-8], "line 12: the file ends"),
@@ -190,6 +201,7 @@ def test_npy_files_and_bits_as_bytes(tmp_path):
         ),
         ("link.toml", LINK.replace("k = 9", 'k = "9"'), "code.k must be a whole number, not '9'"),
         ("link.toml", LINK.replace('"8psk"', "\u201c8psk\u201d"), "curly quotes"),
+        ("link.toml", f"```toml\n{LINK}```", "remove the ``` lines"),
         ("link.toml", "format_version = 2\n" + LINK, "needs a newer gr-turboeq"),
         ("a.sigmf-meta", META.replace("ci16_le", "ci12"), "'ci12' is not a sample type"),
         ("link.toml", "#" * (1 << 20) + "\n", "over the limit of 1 MB"),

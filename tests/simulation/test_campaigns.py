@@ -25,7 +25,10 @@ UNCODED = {
 FADING = """
 seed = 3
 channel = { type = "jakes", taps = "taps.txt", doppler = 1e-4 }
-receivers = [{ type = "adaptive" }, { name = "mine", type = "turbo", equalizer = "careful", iterations = 2 }]
+receivers = [
+  { type = "adaptive" },
+  { name = "mine", type = "turbo", equalizer = "careful", iterations = 2 },
+]
 sweep = { esn0_db = [4, 10] }
 stop = { frame_errors = 1500, max_frames = 12000 }
 run = { batch_frames = 200, warmup_frames = 5, series_frames = 50, by_iteration = true }

@@ -11,14 +11,20 @@ from .writing import write_atomically
 
 FORMAT_VERSION = 1
 Table = dict[str, Any]
+#: What a parser's own message would not reveal.
+_CAUSES = (
+    ("[\u201c\u201d\u2018\u2019]", "it has curly quotes, which must be straight ones"),
+    (UNREADABLE, "it is not in a Unicode encoding: save it as UTF-8"),
+    ("(?m)^```", "remove the ``` lines that were copied with it"),
+    (r"\A\s*\Z", "it is empty"),
+)
 
 
 def _parse(path: PathLike, text: str, loads: Callable[[str], Any], language: str) -> Table:
     try:
         document = loads(text)
     except (ValueError, RecursionError) as error:
-        curly = any(quote in text for quote in "\u201c\u201d\u2018\u2019")
-        advice = "; it has curly quotes, which must be straight ones" if curly else ""
+        advice = "".join(f"; {cause}" for sign, cause in _CAUSES if re.search(sign, text))
         raise FileFormatError(path, f"it is not valid {language}: {error}{advice}") from None
     if not isinstance(document, dict):
         raise FileFormatError(path, f"it is not a {language} table")

@@ -65,7 +65,7 @@ class Builder:
         self.used: list[Callable[..., Any]] = []
 
     def build(self, kind: str, table: Any, where: str, given: Mapping[str, Any]) -> Any:
-        """`given` fills the arguments that the part, or one inside it, has and its table leaves out."""
+        """`given` fills the arguments that the table leaves out, here and in inner parts."""
         table = {"type": table} if isinstance(table, str) else table
         if not isinstance(table, dict):
             raise TableError(f"{where} must be a table, not {table!r:.60}")

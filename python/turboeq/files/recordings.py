@@ -136,7 +136,7 @@ class Recording:
         if "core:datatype" not in fields:
             raise ValueError("it has no global core:datatype")
         self._type = SampleType(fields["core:datatype"])
-        if fields.get("core:num_channels", 1) != 1:
+        if checks.integer("core:num_channels", fields.get("core:num_channels", 1)) != 1:
             raise ValueError(
                 f"it has {fields['core:num_channels']!r} channels, and only 1 can be read"
             )

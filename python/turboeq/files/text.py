@@ -20,6 +20,8 @@ _MARKS = [
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
+#: A spreadsheet's error cell is no comment: skipping it would drop a value unnoticed.
+_COMMENT = re.compile(r"#(?!N/A\b|NAME\?|(?:DIV/0|NULL|NUM|REF|VALUE)!)|%|//")
 _PLAIN = str.maketrans(
     {"\xa0": " ", "\u202f": " ", "\u2212": "-", "\u200b": None, "\ufeff": None, "\x1a": None}
 )
@@ -73,7 +75,7 @@ def read_text(path: PathLike, limit: int) -> str:
 def content_lines(text: str) -> Iterator[tuple[int, str]]:
     """The numbered lines that hold more than a comment and separators, without their quotes."""
     for number, line in enumerate(text.split("\n"), 1):
-        line = re.split(r"[#%]|//", line, maxsplit=1)[0].replace('"', "").strip()
+        line = _COMMENT.split(line, maxsplit=1)[0].replace('"', "").strip()
         if line.strip(",; \t") and not re.fullmatch(r"(?i)sep=.", line):
             yield number, line
 

@@ -10,6 +10,7 @@ from ..conventions import Array
 from .text import MEGABYTE, FileFormatError, PathLike, blaming, content_lines, decode, read_bytes
 
 MAX_TAPS = 1 << 14
+_PART_NAMES = (("re", "im"), ("real", "imag"), ("real", "imaginary"), ("i", "q"))
 
 
 def _from_npy(path: PathLike, data: bytes) -> Array | None:
@@ -37,11 +38,28 @@ def read_taps(path: PathLike) -> Array:
         return checks.finite("the taps", np.atleast_1d(np.squeeze(values)), MAX_TAPS)
 
 
+def _parts_in(header: str) -> tuple[int, int, int] | None:
+    """The columns of the real and the imaginary part, and how many columns there are."""
+    cells = re.split(r"[,;\t]" if re.search(r"[,;\t]", header) else " ", header)
+    names = [found[0] for cell in cells if (found := re.search(r"[a-z]+", cell))]
+    for real, imaginary in _PART_NAMES:
+        if real in names and imaginary in names:
+            return names.index(real), names.index(imaginary), len(names)
+    return None
+
+
 def _parse_taps(path: PathLike, text: str) -> Array:
-    lines = [(n, re.sub(r"^\w+\s*=|[\[\]()]", " ", s.lower())) for n, s in content_lines(text)]
-    header: list[str] = []
-    while lines and not re.match(r"[\s,;]*([+-]?[\d.]|nan|inf)", lines[0][1]):
-        header = re.findall(r"[a-z]+", lines.pop(0)[1])
+    lines = []
+    for number, line in content_lines(text):
+        if found := re.search(r"(?:^|[\s,;])(\([\d.]+\)|\(\d+,\d+\)(?=;|$))", line):
+            problem = f"the brackets in {found[1]!r:.30} could mean a minus sign: leave them out"
+            raise FileFormatError(path, problem, number)
+        lines.append((number, re.sub(r"^\w+\s*=|[\[\]()]", " ", line.lower())))
+    parts = None
+    while lines and not re.match(r"[\s,;]*([+-]?[\d.]|nan|inf|n/?a\b|#)", lines[0][1]):
+        if parts and re.search(r"\d\.\d", lines[0][1]):
+            break  # a faulty first row, not a row of units
+        parts = _parts_in(lines.pop(0)[1]) or parts
     everything = " ".join(line for _, line in lines)
     decimal_comma = "." not in everything and re.search(r"\d,\d", everything)
     if decimal_comma and not any(re.search(r"\d[ij]?[;\t ]+[+-]?\d", line) for _, line in lines):
@@ -58,18 +76,21 @@ def _parse_taps(path: PathLike, text: str) -> Array:
         line = re.sub(r"(?<=\d),(?=\d)", ".", line) if decimal_comma else line
         line = re.sub(r"(?<=[\d.]) {0,8}([+-]) {1,8}(?=[\d.])", r"\1", line)
         words = re.findall(r"[^\s,;]+", line)
-        if words:
-            with blaming(path, number):
+        if not words:
+            continue
+        with blaming(path, number):
+            if parts is None:
                 rows.append((number, [complex_number(word) for word in words]))
-    widths = {len(row) for _, row in rows}
-    if header in (["re", "im"], ["real", "imag"], ["real", "imaginary"], ["i", "q"]) and widths == {
-        2
-    }:
-        return np.array([first + 1j * second for _, (first, second) in rows])
-    if len(rows) > 1 and widths != {1}:
+            elif len(words) == parts[2]:
+                real, imaginary = (complex_number(words[column]) for column in parts[:2])
+                rows.append((number, [real + 1j * imaginary]))
+            else:
+                raise ValueError(f"the header has {parts[2]} columns, but this row {len(words)}")
+    if len(rows) > 1 and any(len(row) > 1 for _, row in rows):
         raise FileFormatError(
             path,
-            "taps go in one row or one column; head two columns of real and imaginary parts 're, im'",
+            "taps go in one row or one column; head two columns of real and imaginary parts "
+            "'re, im'",
             next(number for number, row in rows if len(row) > 1),
         )
     return np.array([value for _, row in rows for value in row], complex)
