@@ -22,6 +22,9 @@ struct point_metrics {
     size_t bits, size;
     V metric[1 << (Bits ? Bits : max_bits)], prior[Bits ? Bits : max_bits];
 
+    // Written out, because GCC compiles an implicit one for the wrong instruction set on ARM.
+    HWY_INLINE point_metrics() {}
+
     HWY_INLINE void load(const constellation& c, const symbol_evidence& in, size_t first,
                          size_t count)
     {

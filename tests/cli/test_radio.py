@@ -111,6 +111,7 @@ def test_test_mode_compares_rules_on_one_capture(folder, rng):
         (["tx", "in.bin", "-o", "a.wav"], "written as cf32"),
         (["tx", "in.bin", "-o", "a.cf32", "--sps", 2.5], "2.5"),
         (["rx", "in.bin", "-o", "out.bin"], "give --format"),
+        (["rx", "a.cf32", "-o", "out.bin", "--duration", 1], "--duration is for a device"),
         (["rx", "none.sigmf-meta", "-o", "out.bin"], "No such file"),
         (["rx", "--device", "turboeq_loop", "-o", "out.bin"], "needs --frequency and --rate"),
     ],

@@ -25,14 +25,6 @@ def add_commands(commands: Any) -> None:
     parser.add_argument(
         "experiment", type=Path, help="a TOML file, or the results.json of an earlier run"
     )
-    parser.add_argument(
-        "--plugin",
-        type=Path,
-        action="append",
-        default=[],
-        metavar="FILE.py",
-        help="run this file first, so that the experiment can name the parts that it defines",
-    )
     paper = add_command(commands, "reproduce", reproduce)
     paper.add_argument("paper", choices=PAPERS)
     for each in (parser, paper):
@@ -55,12 +47,6 @@ def add_commands(commands: Any) -> None:
 
 def simulate(options: argparse.Namespace) -> None:
     """Run an error-rate experiment, or resume one."""
-    for path in options.plugin:
-        # Under a name that cannot be imported, so that Dask sends its parts to the workers whole.
-        exec(
-            compile(path.read_bytes(), path.resolve(), "exec"),
-            {"__name__": "turboeq_plugin", "__file__": str(path)},
-        )
     campaign = Campaign(options.experiment, options.quick)
     with workers_of(options) as workers:
         print(campaign.run(options.output, workers, True).table())

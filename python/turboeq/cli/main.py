@@ -3,12 +3,14 @@
 import argparse
 import sys
 from collections.abc import Sequence
+from pathlib import Path
 
 from ..conventions import kernels
 from . import campaigns, decode, demo, design, radio, setup_help
 
 # Each has add_commands(), whose parsers set `run` to a function that returns the exit code.
 _MODULES = (demo, setup_help, radio, decode, campaigns, design)
+_READING_PARTS = ("simulate", "exit", "split", "decode", "tx", "rx")
 
 
 def make_parser() -> argparse.ArgumentParser:
@@ -19,12 +21,29 @@ def make_parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for module in _MODULES:
         module.add_commands(commands)
+    for name in _READING_PARTS:
+        commands.choices[name].add_argument(
+            "--plugin",
+            type=Path,
+            action="append",
+            default=[],
+            metavar="FILE.py",
+            help="run this file first, so that a link or experiment can name the parts it defines",
+        )
     return parser
+
+
+def _load_plugin(path: Path) -> None:
+    # Under a name that cannot be imported, so that Dask sends its parts to the workers whole.
+    scope = {"__name__": "turboeq_plugin", "__file__": str(path)}
+    exec(compile(path.read_bytes(), path.resolve(), "exec"), scope)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     options = make_parser().parse_args(arguments)
     try:
+        for path in getattr(options, "plugin", ()):
+            _load_plugin(path)
         return options.run(options) or 0
     except KeyboardInterrupt:
         print(

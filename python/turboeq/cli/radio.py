@@ -270,6 +270,8 @@ def rx(options: argparse.Namespace) -> int:
     """
     _one_of(options.recording, options.device, "a recording or --device")
     _one_of(options.output, options.test or None, "-o or --test")
+    if options.recording and options.duration != math.inf:
+        raise ValueError("--duration is for a device: a recording is read to its end")
     recording = Recording(options.recording, options.format) if options.recording else None
     told = recording.fields.get("turboeq:samples_per_symbol", 4) if recording else 4
     listener = _Listener(options, told if options.sps is None else options.sps)

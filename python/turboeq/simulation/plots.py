@@ -79,6 +79,9 @@ def draw(axis: Any, rows: Sequence[Table], x: str, y: str, label: str, **style: 
             axis.vlines(
                 xs[seen], np.maximum(low, ys / 30)[seen], high[seen], style["color"], linewidth=0.8
             )
+            if x in ("esn0_db", "ebn0_db"):
+                # Less noise gives no more errors. Alone, a few long frames bound a BER poorly.
+                high = np.minimum.accumulate(high)
             axis.plot(xs[~seen], high[~seen], "v", color=style["color"], fillstyle="none")
             axis._bounds = getattr(axis, "_bounds", False) or not seen.all()
         ys[ys == 0] = np.nan
