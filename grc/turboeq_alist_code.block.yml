@@ -31,9 +31,12 @@ asserts:
 
 templates:
   imports: from gnuradio import turboeq
-  var_make: self.${id} = ${id} = turboeq.LdpcCode.from_alist(${path}, algorithm=${algorithm}, iterations=${iterations})
+  var_make: 'self.${id} = ${id} = turboeq.LdpcCode.from_alist(${path}, **{"algorithm": ${algorithm}, "iterations": ${iterations}})'
   callbacks:
-  - self.set_${id}(turboeq.LdpcCode.from_alist(${path}, algorithm=${algorithm}, iterations=${iterations}))
+  - |-
+    ## GRC overlooks the variable in link.code, but finds it in (link).code.
+    <% import re; seen = lambda text: re.sub(r'''("[^"]*"|'[^']*')|(?<![\w.])([A-Za-z_]\w*)(?=\.)''', lambda m: m[1] or f"({m[2]})", text) %>\
+    self.set_${id}(turboeq.LdpcCode.from_alist(${seen(path)}, **{"algorithm": ${algorithm}, "iterations": ${seen(iterations)}}))
 
 documentation: |
   The code of a parity-check matrix. k is n less the matrix's rank. Give its id to an

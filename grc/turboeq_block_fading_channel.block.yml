@@ -8,7 +8,7 @@ flags: [python]
 
 parameters:
 - id: taps
-  label: Taps (list, name or file)
+  label: Taps
   dtype: raw
   default: '"proakis_c"'
 - id: frame_length
@@ -44,6 +44,7 @@ templates:
 
 documentation: |
   Rayleigh taps, drawn anew for each block, whose mean powers are those of the given taps.
-  Named taps: "flat", "proakis_a", "proakis_b", "proakis_c", "douillard", "dicode", "epr4".
+  Taps are a list, a file or a name: "flat", "proakis_a", "proakis_b", "proakis_c",
+  "douillard", "dicode", "epr4".
 
 file_format: 1

@@ -46,6 +46,8 @@ templates:
 
 documentation: |
   PDUs of up to 8,192 bytes in, pulse-shaped bursts out. Give the same length tag to the UHD
-  or Soapy sink. Link None is QPSK at rate 1/2.
+  sink. The Soapy sinks for single devices and the custom one have no field for it: call
+  their set_length_tag_name in a Python Snippet, as burst_tx_soapy.grc does. Link None is
+  QPSK at rate 1/2.
 
 file_format: 1

@@ -51,9 +51,12 @@ asserts:
 
 templates:
   imports: from gnuradio import turboeq
-  var_make: self.${id} = ${id} = turboeq.ConvolutionalCode(${k}, ${generators}, feedback=${feedback}, termination=${termination}, puncture=${puncture}, invert=${invert}, max_log=${max_log})
+  var_make: 'self.${id} = ${id} = turboeq.ConvolutionalCode(${k}, ${generators}, **{"feedback": ${feedback}, "termination": ${termination}, "puncture": ${puncture}, "invert": ${invert}, "max_log": ${max_log}})'
   callbacks:
-  - self.set_${id}(turboeq.ConvolutionalCode(${k}, ${generators}, feedback=${feedback}, termination=${termination}, puncture=${puncture}, invert=${invert}, max_log=${max_log}))
+  - |-
+    ## GRC overlooks the variable in link.code, but finds it in (link).code.
+    <% import re; seen = lambda text: re.sub(r'''("[^"]*"|'[^']*')|(?<![\w.])([A-Za-z_]\w*)(?=\.)''', lambda m: m[1] or f"({m[2]})", text) %>\
+    self.set_${id}(turboeq.ConvolutionalCode(${seen(k)}, ${seen(generators)}, **{"feedback": ${seen(feedback)}, "termination": ${termination}, "puncture": ${seen(puncture)}, "invert": ${seen(invert)}, "max_log": ${max_log}}))
 
 documentation: |
   A convolutional code with a BCJR decoder. The top bit of a generator meets the newest

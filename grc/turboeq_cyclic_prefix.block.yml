@@ -26,7 +26,10 @@ templates:
   imports: from gnuradio import turboeq
   var_make: self.${id} = ${id} = turboeq.CyclicPrefix(${length}, ${size} or None)
   callbacks:
-  - self.set_${id}(turboeq.CyclicPrefix(${length}, ${size} or None))
+  - |-
+    ## GRC overlooks the variable in link.code, but finds it in (link).code.
+    <% import re; seen = lambda text: re.sub(r'''("[^"]*"|'[^']*')|(?<![\w.])([A-Za-z_]\w*)(?=\.)''', lambda m: m[1] or f"({m[2]})", text) %>\
+    self.set_${id}(turboeq.CyclicPrefix(${seen(length)}, ${seen(size)} or None))
 
 documentation: |
   Single-carrier blocks with a prefix. Give it to the Link and to an MMSE or EP Equalizer,

@@ -12,7 +12,7 @@ parameters:
   dtype: raw
   default: '"qpsk"'
 - id: noise_var
-  label: Noise variance N0 (complex)
+  label: Noise variance N0
   dtype: real
   default: '0.1'
 - id: length_tag_key
@@ -42,7 +42,10 @@ templates:
   imports: from gnuradio import turboeq
   make: turboeq.demapper_cf(${constellation}, ${noise_var}, length_tag_key=${length_tag_key})
   callbacks:
-  - set_noise_var(${noise_var})
+  - |-
+    ## GRC overlooks the variable in link.code, but finds it in (link).code.
+    <% import re; seen = lambda text: re.sub(r'''("[^"]*"|'[^']*')|(?<![\w.])([A-Za-z_]\w*)(?=\.)''', lambda m: m[1] or f"({m[2]})", text) %>\
+    self.${id}.set_noise_var(${seen(noise_var)})
 
 documentation: |
   Samples, and optionally prior LLRs, in. Exact extrinsic LLRs out, positive for a 1. The

@@ -8,7 +8,7 @@ flags: [show_id, python]
 
 parameters:
 - id: taps
-  label: Taps (list, name or file)
+  label: Taps
   dtype: raw
   default: '"proakis_c"'
 - id: constellation
@@ -16,7 +16,7 @@ parameters:
   dtype: raw
   default: '"qpsk"'
 - id: noise_var
-  label: Noise variance N0 (complex)
+  label: Noise variance N0
   dtype: real
   default: '0.1'
 - id: waveform
@@ -44,13 +44,16 @@ asserts:
 
 templates:
   imports: from gnuradio import turboeq
-  var_make: self.${id} = ${id} = turboeq.EpEqualizer(${taps}, ${constellation}, ${noise_var}, waveform=${waveform}, self_iterations=${rounds}, damping=${damping})
+  var_make: 'self.${id} = ${id} = turboeq.EpEqualizer(${taps}, ${constellation}, ${noise_var}, **{"waveform": ${waveform}, "self_iterations": ${rounds}, "damping": ${damping}})'
   callbacks:
-  - self.set_${id}(turboeq.EpEqualizer(${taps}, ${constellation}, ${noise_var}, waveform=${waveform}, self_iterations=${rounds}, damping=${damping}))
+  - |-
+    ## GRC overlooks the variable in link.code, but finds it in (link).code.
+    <% import re; seen = lambda text: re.sub(r'''("[^"]*"|'[^']*')|(?<![\w.])([A-Za-z_]\w*)(?=\.)''', lambda m: m[1] or f"({m[2]})", text) %>\
+    self.set_${id}(turboeq.EpEqualizer(${seen(taps)}, ${seen(constellation)}, ${seen(noise_var)}, **{"waveform": ${seen(waveform)}, "self_iterations": ${seen(rounds)}, "damping": ${seen(damping)}}))
 
 documentation: |
   Expectation propagation: better than MMSE on severe channels, at a few times its cost.
-  Give its id to a Turbo Receiver or a SISO Equalizer block. Named taps: "flat",
-  "proakis_a", "proakis_b", "proakis_c", "douillard", "dicode", "epr4".
+  Give its id to a Turbo Receiver or a SISO Equalizer block. Taps are a list, a file or a
+  name: "flat", "proakis_a", "proakis_b", "proakis_c", "douillard", "dicode", "epr4".
 
 file_format: 1

@@ -42,7 +42,10 @@ templates:
   imports: from gnuradio import turboeq
   make: turboeq.equalizer_cf(${equalizer}, ${frame_length}, length_tag_key=${length_tag_key})
   callbacks:
-  - set_equalizer(${equalizer})
+  - |-
+    ## GRC overlooks the variable in link.code, but finds it in (link).code.
+    <% import re; seen = lambda text: re.sub(r'''("[^"]*"|'[^']*')|(?<![\w.])([A-Za-z_]\w*)(?=\.)''', lambda m: m[1] or f"({m[2]})", text) %>\
+    self.${id}.set_equalizer(${seen(equalizer)})
 
 documentation: |
   Samples, and optionally prior LLRs, in. Extrinsic LLRs out. Chain several with SISO

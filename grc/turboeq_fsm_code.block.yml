@@ -29,9 +29,12 @@ asserts:
 
 templates:
   imports: from gnuradio import turboeq
-  var_make: self.${id} = ${id} = turboeq.FsmCode(${path}, ${k}, termination=${termination})
+  var_make: 'self.${id} = ${id} = turboeq.FsmCode(${path}, ${k}, **{"termination": ${termination}})'
   callbacks:
-  - self.set_${id}(turboeq.FsmCode(${path}, ${k}, termination=${termination}))
+  - |-
+    ## GRC overlooks the variable in link.code, but finds it in (link).code.
+    <% import re; seen = lambda text: re.sub(r'''("[^"]*"|'[^']*')|(?<![\w.])([A-Za-z_]\w*)(?=\.)''', lambda m: m[1] or f"({m[2]})", text) %>\
+    self.set_${id}(turboeq.FsmCode(${seen(path)}, ${seen(k)}, **{"termination": ${termination}}))
 
 documentation: |
   The code of a gr-trellis state machine, with its symbols read as bits. Give its id to an

@@ -8,7 +8,7 @@ flags: [show_id, python]
 
 parameters:
 - id: waveform
-  label: Multicarrier FTN waveform
+  label: FTN waveform
   dtype: raw
   default: turboeq.MulticarrierFtn()
 - id: constellation
@@ -16,7 +16,7 @@ parameters:
   dtype: raw
   default: '"bpsk"'
 - id: noise_var
-  label: Noise variance N0 (complex)
+  label: Noise variance N0
   dtype: real
   default: '0.1'
 - id: method
@@ -40,7 +40,10 @@ templates:
   imports: from gnuradio import turboeq
   var_make: self.${id} = ${id} = turboeq.FtnEqualizer(${waveform}, ${constellation}, ${noise_var}, ${method}, ${taps} if ${method} == "mmse" else "flat")
   callbacks:
-  - self.set_${id}(turboeq.FtnEqualizer(${waveform}, ${constellation}, ${noise_var}, ${method}, ${taps} if ${method} == "mmse" else "flat"))
+  - |-
+    ## GRC overlooks the variable in link.code, but finds it in (link).code.
+    <% import re; seen = lambda text: re.sub(r'''("[^"]*"|'[^']*')|(?<![\w.])([A-Za-z_]\w*)(?=\.)''', lambda m: m[1] or f"({m[2]})", text) %>\
+    self.set_${id}(turboeq.FtnEqualizer(${seen(waveform)}, ${seen(constellation)}, ${seen(noise_var)}, ${method}, ${seen(taps)} if ${method} == "mmse" else "flat"))
 
 documentation: |
   Undoes the overlap of multicarrier blocks, and a known channel shorter than the hop. Give

@@ -47,7 +47,10 @@ templates:
   imports: from gnuradio import turboeq
   var_make: self.${id} = ${id} = turboeq.GradientRule(${weights}, ${optimizer}, ${teacher}, ${step}, ${start})
   callbacks:
-  - self.set_${id}(turboeq.GradientRule(${weights}, ${optimizer}, ${teacher}, ${step}, ${start}))
+  - |-
+    ## GRC overlooks the variable in link.code, but finds it in (link).code.
+    <% import re; seen = lambda text: re.sub(r'''("[^"]*"|'[^']*')|(?<![\w.])([A-Za-z_]\w*)(?=\.)''', lambda m: m[1] or f"({m[2]})", text) %>\
+    self.set_${id}(turboeq.GradientRule(${weights}, ${optimizer}, ${teacher}, ${seen(step)}, ${start}))
 
 documentation: |
   Trains the T-Detector by backpropagation after each codeword. Free weights also learn

@@ -16,7 +16,7 @@ parameters:
   dtype: raw
   default: '"qpsk"'
 - id: powers
-  label: Power of each layer
+  label: Layer powers
   dtype: real_vector
   default: '[0.8, 0.2]'
 - id: phases
@@ -53,7 +53,10 @@ templates:
   imports: from gnuradio import turboeq
   var_make: self.${id} = ${id} = turboeq.HarqLink(${code}, ${constellation}, ${powers}, ${phases}, ${retransmissions}, ${prefix}, ${pilots}, ${seed})
   callbacks:
-  - self.set_${id}(turboeq.HarqLink(${code}, ${constellation}, ${powers}, ${phases}, ${retransmissions}, ${prefix}, ${pilots}, ${seed}))
+  - |-
+    ## GRC overlooks the variable in link.code, but finds it in (link).code.
+    <% import re; seen = lambda text: re.sub(r'''("[^"]*"|'[^']*')|(?<![\w.])([A-Za-z_]\w*)(?=\.)''', lambda m: m[1] or f"({m[2]})", text) %>\
+    self.set_${id}(turboeq.HarqLink(${seen(code)}, ${seen(constellation)}, ${seen(powers)}, ${seen(phases)}, ${seen(retransmissions)}, ${seen(prefix)}, ${seen(pilots)}, ${seen(seed)}))
 
 documentation: |
   What a HARQ Transmitter and Receiver agree on. Its .payload_bytes is the largest packet,

@@ -28,7 +28,7 @@ parameters:
   default: None
   hide: part
 - id: noise_var
-  label: Noise variance N0 (complex)
+  label: Noise variance N0
   dtype: real
   default: '0.1'
   hide: ${ 'none' if channel is not None else 'all' }
@@ -57,7 +57,10 @@ templates:
   imports: from gnuradio import turboeq
   make: turboeq.harq_receiver_c(${link}, ${combining}, ${iterations}, ${channel}, ${noise_var})
   callbacks:
-  - set_noise_var(${noise_var})
+  - |-
+    ## GRC overlooks the variable in link.code, but finds it in (link).code.
+    <% import re; seen = lambda text: re.sub(r'''("[^"]*"|'[^']*')|(?<![\w.])([A-Za-z_]\w*)(?=\.)''', lambda m: m[1] or f"({m[2]})", text) %>\
+    self.${id}.set_noise_var(${seen(noise_var)})
 
 documentation: |
   Transmissions in. Each packet comes out once and in order: at pdus, or empty at dropped.

@@ -56,8 +56,10 @@ templates:
   var_make: self.${id} = ${id} = turboeq.Interleaver(${table}) if ${kind} == "table" else turboeq.Interleaver.from_file(${path}) if ${kind} == "file" else turboeq.Interleaver.block(${rows}, ${columns})
     if ${kind} == "block" else turboeq.Interleaver.s_random(${length}, 1 if ${kind} == "random" else None, ${seed})
   callbacks:
-  - self.set_${id}(turboeq.Interleaver(${table}) if ${kind} == "table" else turboeq.Interleaver.from_file(${path}) if ${kind} == "file" else turboeq.Interleaver.block(${rows}, ${columns}) if ${kind} ==
-    "block" else turboeq.Interleaver.s_random(${length}, 1 if ${kind} == "random" else None, ${seed}))
+  - |-
+    ## GRC overlooks the variable in link.code, but finds it in (link).code.
+    <% import re; seen = lambda text: re.sub(r'''("[^"]*"|'[^']*')|(?<![\w.])([A-Za-z_]\w*)(?=\.)''', lambda m: m[1] or f"({m[2]})", text) %>\
+    self.set_${id}(turboeq.Interleaver(${seen(table)}) if ${kind} == "table" else turboeq.Interleaver.from_file(${seen(path)}) if ${kind} == "file" else turboeq.Interleaver.block(${seen(rows)}, ${seen(columns)}) if ${kind} == "block" else turboeq.Interleaver.s_random(${seen(length)}, 1 if ${kind} == "random" else None, ${seen(seed)}))
 
 documentation: |
   A permutation for the Interleaver and Deinterleaver blocks: output item i is input item

@@ -49,9 +49,12 @@ asserts:
 
 templates:
   imports: from gnuradio import turboeq
-  var_make: self.${id} = ${id} = turboeq.IrregularLdpcCode(${k}, ${n}, ${degrees}, ${shares}, algorithm=${algorithm}, iterations=${iterations}, seed=${seed})
+  var_make: 'self.${id} = ${id} = turboeq.IrregularLdpcCode(${k}, ${n}, ${degrees}, ${shares}, **{"algorithm": ${algorithm}, "iterations": ${iterations}, "seed": ${seed}})'
   callbacks:
-  - self.set_${id}(turboeq.IrregularLdpcCode(${k}, ${n}, ${degrees}, ${shares}, algorithm=${algorithm}, iterations=${iterations}, seed=${seed}))
+  - |-
+    ## GRC overlooks the variable in link.code, but finds it in (link).code.
+    <% import re; seen = lambda text: re.sub(r'''("[^"]*"|'[^']*')|(?<![\w.])([A-Za-z_]\w*)(?=\.)''', lambda m: m[1] or f"({m[2]})", text) %>\
+    self.set_${id}(turboeq.IrregularLdpcCode(${seen(k)}, ${seen(n)}, ${seen(degrees)}, ${seen(shares)}, **{"algorithm": ${algorithm}, "iterations": ${seen(iterations)}, "seed": ${seen(seed)}}))
 
 documentation: |
   A repeat-accumulate code of the profile that "turboeq design" prints. Give its id to an

@@ -8,7 +8,7 @@ flags: [python]
 
 parameters:
 - id: taps
-  label: Taps (list, name or file)
+  label: Taps
   dtype: raw
   default: '"proakis_c"'
 - id: doppler
@@ -50,7 +50,8 @@ templates:
   make: turboeq.channel_cc(turboeq.JakesChannel(${taps}, ${doppler}, ${constant_power}, ${seed}), length_tag_key=${length_tag_key})
 
 documentation: |
-  Independent Rayleigh taps whose mean powers are those of the given taps. Named taps:
-  "flat", "proakis_a", "proakis_b", "proakis_c", "douillard", "dicode", "epr4".
+  Independent Rayleigh taps whose mean powers are those of the given taps. Taps are a list,
+  a file or a name: "flat", "proakis_a", "proakis_b", "proakis_c", "douillard", "dicode",
+  "epr4".
 
 file_format: 1

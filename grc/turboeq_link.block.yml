@@ -54,13 +54,19 @@ asserts:
 
 templates:
   imports: from gnuradio import turboeq
-  var_make: self.${id} = ${id} = turboeq.Link(${code}, ${constellation}, ${pilots}, pilot_fields=${pilot_fields}, pilot_cycle=${pilot_cycle}, interleaver=${interleaver}, waveform=${waveform}, seed=${seed})
+  var_make: 'self.${id} = ${id} = turboeq.Link(${code}, ${constellation}, ${pilots}, **{"pilot_fields": ${pilot_fields}, "pilot_cycle": ${pilot_cycle}, "interleaver": ${interleaver}, "waveform": ${waveform},
+    "seed": ${seed}})'
   callbacks:
-  - self.set_${id}(turboeq.Link(${code}, ${constellation}, ${pilots}, pilot_fields=${pilot_fields}, pilot_cycle=${pilot_cycle}, interleaver=${interleaver}, waveform=${waveform}, seed=${seed}))
+  - |-
+    ## GRC overlooks the variable in link.code, but finds it in (link).code.
+    <% import re; seen = lambda text: re.sub(r'''("[^"]*"|'[^']*')|(?<![\w.])([A-Za-z_]\w*)(?=\.)''', lambda m: m[1] or f"({m[2]})", text) %>\
+    self.set_${id}(turboeq.Link(${seen(code)}, ${seen(constellation)}, ${seen(pilots)}, **{"pilot_fields": ${seen(pilot_fields)}, "pilot_cycle": ${seen(pilot_cycle)}, "interleaver": ${seen(interleaver)}, "waveform": ${seen(waveform)}, "seed": ${seen(seed)}}))
 
 documentation: |
   All that both ends agree on. A frame is one codeword, interleaved and mapped, plus pilots.
-  Other blocks can use its .code, .interleaver, .constellation and .frame_length.
+  Other blocks can use its .code, .interleaver, .constellation and .frame_length. In blocks
+  from other modules, such as a Variable, write (link).frame_length: without the brackets
+  GRC generates a setter that fails.
 
   The constellation is "bpsk", "qpsk", "8psk", "16qam", "64qam", "16apsk", "8psk_natural", a
   constellation object or a list of points.

@@ -18,7 +18,10 @@ templates:
   imports: from gnuradio import turboeq
   var_make: self.${id} = ${id} = turboeq.Link.from_file(${path} or turboeq.EXAMPLES / "links" / "bursts.toml")
   callbacks:
-  - self.set_${id}(turboeq.Link.from_file(${path} or turboeq.EXAMPLES / "links" / "bursts.toml"))
+  - |-
+    ## GRC overlooks the variable in link.code, but finds it in (link).code.
+    <% import re; seen = lambda text: re.sub(r'''("[^"]*"|'[^']*')|(?<![\w.])([A-Za-z_]\w*)(?=\.)''', lambda m: m[1] or f"({m[2]})", text) %>\
+    self.set_${id}(turboeq.Link.from_file(${seen(path)} or turboeq.EXAMPLES / "links" / "bursts.toml"))
 
 documentation: |
   A Link, read from a TOML link file.

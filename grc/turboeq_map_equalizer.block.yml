@@ -8,7 +8,7 @@ flags: [show_id, python]
 
 parameters:
 - id: taps
-  label: Taps (list, name or file)
+  label: Taps
   dtype: raw
   default: '"proakis_c"'
 - id: constellation
@@ -16,7 +16,7 @@ parameters:
   dtype: raw
   default: '"qpsk"'
 - id: noise_var
-  label: Noise variance N0 (complex)
+  label: Noise variance N0
   dtype: real
   default: '0.1'
 - id: max_log
@@ -34,13 +34,16 @@ asserts:
 
 templates:
   imports: from gnuradio import turboeq
-  var_make: self.${id} = ${id} = turboeq.MapEqualizer(${taps}, ${constellation}, ${noise_var}, max_log=${max_log})
+  var_make: 'self.${id} = ${id} = turboeq.MapEqualizer(${taps}, ${constellation}, ${noise_var}, **{"max_log": ${max_log}})'
   callbacks:
-  - self.set_${id}(turboeq.MapEqualizer(${taps}, ${constellation}, ${noise_var}, max_log=${max_log}))
+  - |-
+    ## GRC overlooks the variable in link.code, but finds it in (link).code.
+    <% import re; seen = lambda text: re.sub(r'''("[^"]*"|'[^']*')|(?<![\w.])([A-Za-z_]\w*)(?=\.)''', lambda m: m[1] or f"({m[2]})", text) %>\
+    self.set_${id}(turboeq.MapEqualizer(${seen(taps)}, ${seen(constellation)}, ${seen(noise_var)}, **{"max_log": ${max_log}}))
 
 documentation: |
   The optimal equalizer for known taps. Give its id to a Turbo Receiver or a SISO Equalizer
-  block. Named taps: "flat", "proakis_a", "proakis_b", "proakis_c", "douillard", "dicode",
-  "epr4".
+  block. Taps are a list, a file or a name: "flat", "proakis_a", "proakis_b", "proakis_c",
+  "douillard", "dicode", "epr4".
 
 file_format: 1

@@ -33,7 +33,10 @@ templates:
   imports: from gnuradio import turboeq
   var_make: self.${id} = ${id} = turboeq.MlpRule(${hidden}, ${epochs}, ${step})
   callbacks:
-  - self.set_${id}(turboeq.MlpRule(${hidden}, ${epochs}, ${step}))
+  - |-
+    ## GRC overlooks the variable in link.code, but finds it in (link).code.
+    <% import re; seen = lambda text: re.sub(r'''("[^"]*"|'[^']*')|(?<![\w.])([A-Za-z_]\w*)(?=\.)''', lambda m: m[1] or f"({m[2]})", text) %>\
+    self.set_${id}(turboeq.MlpRule(${seen(hidden)}, ${seen(epochs)}, ${seen(step)}))
 
 documentation: |
   Learns a nonlinear channel with a perceptron. For a Turbo Receiver with an RBF or Volterra

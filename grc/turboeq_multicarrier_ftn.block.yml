@@ -29,7 +29,10 @@ templates:
   imports: from gnuradio import turboeq
   var_make: self.${id} = ${id} = turboeq.MulticarrierFtn(${subcarriers}, ${hop}, ${pulse})
   callbacks:
-  - self.set_${id}(turboeq.MulticarrierFtn(${subcarriers}, ${hop}, ${pulse}))
+  - |-
+    ## GRC overlooks the variable in link.code, but finds it in (link).code.
+    <% import re; seen = lambda text: re.sub(r'''("[^"]*"|'[^']*')|(?<![\w.])([A-Za-z_]\w*)(?=\.)''', lambda m: m[1] or f"({m[2]})", text) %>\
+    self.set_${id}(turboeq.MulticarrierFtn(${seen(subcarriers)}, ${seen(hop)}, ${seen(pulse)}))
 
 documentation: |
   Overlapping multicarrier blocks, at a density M/N from 1 to below 2. Give it to the Link

@@ -8,7 +8,7 @@ flags: [python]
 
 parameters:
 - id: noise_var
-  label: Noise variance N0 (complex)
+  label: Noise variance N0
   dtype: real
   default: '0.1'
 - id: seed
@@ -37,9 +37,13 @@ templates:
   imports: from gnuradio import turboeq
   make: turboeq.noise_cc(${noise_var}, ${seed}, length_tag_key=${length_tag_key})
   callbacks:
-  - set_noise_var(${noise_var})
+  - |-
+    ## GRC overlooks the variable in link.code, but finds it in (link).code.
+    <% import re; seen = lambda text: re.sub(r'''("[^"]*"|'[^']*')|(?<![\w.])([A-Za-z_]\w*)(?=\.)''', lambda m: m[1] or f"({m[2]})", text) %>\
+    self.${id}.set_noise_var(${seen(noise_var)})
 
 documentation: |
-  Adds white Gaussian noise. For a level in dB, write turboeq.noise_var_at(esn0_db).
+  Adds white Gaussian noise of complex variance N0, half in each part. For a level in dB,
+  write turboeq.noise_var_at(esn0_db).
 
 file_format: 1

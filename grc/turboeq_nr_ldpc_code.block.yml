@@ -44,9 +44,12 @@ asserts:
 
 templates:
   imports: from gnuradio import turboeq
-  var_make: self.${id} = ${id} = turboeq.NrLdpcCode(${k}, ${n}, redundancy_version=${version}, algorithm=${algorithm}, iterations=${iterations})
+  var_make: 'self.${id} = ${id} = turboeq.NrLdpcCode(${k}, ${n}, **{"redundancy_version": ${version}, "algorithm": ${algorithm}, "iterations": ${iterations}})'
   callbacks:
-  - self.set_${id}(turboeq.NrLdpcCode(${k}, ${n}, redundancy_version=${version}, algorithm=${algorithm}, iterations=${iterations}))
+  - |-
+    ## GRC overlooks the variable in link.code, but finds it in (link).code.
+    <% import re; seen = lambda text: re.sub(r'''("[^"]*"|'[^']*')|(?<![\w.])([A-Za-z_]\w*)(?=\.)''', lambda m: m[1] or f"({m[2]})", text) %>\
+    self.set_${id}(turboeq.NrLdpcCode(${seen(k)}, ${seen(n)}, **{"redundancy_version": ${version}, "algorithm": ${algorithm}, "iterations": ${seen(iterations)}}))
 
 documentation: |
   One 5G NR code block, rate-matched to n bits, without CRC. Give its id to an Encoder, a

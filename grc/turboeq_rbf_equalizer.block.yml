@@ -16,7 +16,7 @@ parameters:
   dtype: raw
   default: '"8psk"'
 - id: noise_var
-  label: Noise variance N0 (complex)
+  label: Noise variance N0
   dtype: real
   default: '0.1'
 - id: window
@@ -44,7 +44,10 @@ templates:
   imports: from gnuradio import turboeq
   var_make: self.${id} = ${id} = turboeq.RbfEqualizer(${channel}, ${constellation}, ${noise_var}, ${window}, ${delay}, ${feedback})
   callbacks:
-  - self.set_${id}(turboeq.RbfEqualizer(${channel}, ${constellation}, ${noise_var}, ${window}, ${delay}, ${feedback}))
+  - |-
+    ## GRC overlooks the variable in link.code, but finds it in (link).code.
+    <% import re; seen = lambda text: re.sub(r'''("[^"]*"|'[^']*')|(?<![\w.])([A-Za-z_]\w*)(?=\.)''', lambda m: m[1] or f"({m[2]})", text) %>\
+    self.set_${id}(turboeq.RbfEqualizer(${seen(channel)}, ${seen(constellation)}, ${seen(noise_var)}, ${seen(window)}, ${seen(delay)}, ${seen(feedback)}))
 
 documentation: |
   A radial basis function equalizer for a nonlinear channel. With a rule that learns the

@@ -8,7 +8,7 @@ flags: [python]
 
 parameters:
 - id: taps
-  label: Taps (list, name or file)
+  label: Taps
   dtype: raw
   default: '"proakis_c"'
 - id: length_tag_key
@@ -32,10 +32,13 @@ templates:
   imports: from gnuradio import turboeq
   make: turboeq.channel_cc(turboeq.StaticChannel(${taps}), length_tag_key=${length_tag_key})
   callbacks:
-  - channel.set_taps(${taps})
+  - |-
+    ## GRC overlooks the variable in link.code, but finds it in (link).code.
+    <% import re; seen = lambda text: re.sub(r'''("[^"]*"|'[^']*')|(?<![\w.])([A-Za-z_]\w*)(?=\.)''', lambda m: m[1] or f"({m[2]})", text) %>\
+    self.${id}.channel.set_taps(${seen(taps)})
 
 documentation: |
-  Fixed taps. Named taps: "flat", "proakis_a", "proakis_b", "proakis_c", "douillard",
-  "dicode", "epr4".
+  Fixed taps. Taps are a list, a file or a name: "flat", "proakis_a", "proakis_b",
+  "proakis_c", "douillard", "dicode", "epr4".
 
 file_format: 1

@@ -27,7 +27,10 @@ templates:
   imports: from gnuradio import turboeq
   var_make: self.${id} = ${id} = turboeq.TrackingRule(${tap_count}, ${teacher})
   callbacks:
-  - self.set_${id}(turboeq.TrackingRule(${tap_count}, ${teacher}))
+  - |-
+    ## GRC overlooks the variable in link.code, but finds it in (link).code.
+    <% import re; seen = lambda text: re.sub(r'''("[^"]*"|'[^']*')|(?<![\w.])([A-Za-z_]\w*)(?=\.)''', lambda m: m[1] or f"({m[2]})", text) %>\
+    self.set_${id}(turboeq.TrackingRule(${seen(tap_count)}, ${teacher}))
 
 documentation: |
   Follows the taps and their drift with a Kalman filter, and finds the noise. For an

@@ -52,7 +52,10 @@ templates:
   imports: from gnuradio import turboeq
   make: turboeq.channel_cc(turboeq.Transponder(${back_off_db}, ${constellation}, ${roll_off}, ${input_bandwidth}, ${output_bandwidth}), length_tag_key=${length_tag_key})
   callbacks:
-  - channel.set_back_off(${back_off_db})
+  - |-
+    ## GRC overlooks the variable in link.code, but finds it in (link).code.
+    <% import re; seen = lambda text: re.sub(r'''("[^"]*"|'[^']*')|(?<![\w.])([A-Za-z_]\w*)(?=\.)''', lambda m: m[1] or f"({m[2]})", text) %>\
+    self.${id}.channel.set_back_off(${seen(back_off_db)})
 
 documentation: |
   Pulse shaping, two filters, Saleh's amplifier and the matched filter. Its output is late:

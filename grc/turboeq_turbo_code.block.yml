@@ -50,9 +50,12 @@ asserts:
 
 templates:
   imports: from gnuradio import turboeq
-  var_make: self.${id} = ${id} = turboeq.TurboCode(${k}, ${feedback}, ${feedforward}, ${rate}, iterations=${iterations}, interleaver=${interleaver}, seed=${seed})
+  var_make: 'self.${id} = ${id} = turboeq.TurboCode(${k}, ${feedback}, ${feedforward}, ${rate}, **{"iterations": ${iterations}, "interleaver": ${interleaver}, "seed": ${seed}})'
   callbacks:
-  - self.set_${id}(turboeq.TurboCode(${k}, ${feedback}, ${feedforward}, ${rate}, iterations=${iterations}, interleaver=${interleaver}, seed=${seed}))
+  - |-
+    ## GRC overlooks the variable in link.code, but finds it in (link).code.
+    <% import re; seen = lambda text: re.sub(r'''("[^"]*"|'[^']*')|(?<![\w.])([A-Za-z_]\w*)(?=\.)''', lambda m: m[1] or f"({m[2]})", text) %>\
+    self.set_${id}(turboeq.TurboCode(${seen(k)}, ${seen(feedback)}, ${seen(feedforward)}, ${rate}, **{"iterations": ${seen(iterations)}, "interleaver": ${seen(interleaver)}, "seed": ${seen(seed)}}))
 
 documentation: |
   Two terminated recursive codes of memory up to 6 in parallel. Give its id to an Encoder, a

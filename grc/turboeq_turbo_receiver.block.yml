@@ -107,7 +107,10 @@ templates:
   imports: from gnuradio import turboeq
   make: turboeq.turbo_receiver_cb(${link}, ${equalizer}, iterations=${iterations}, early_stop=${early_stop}, inner_iterations=${inner}, rule=${rule}, known_bits=${known_bits}, keep_iterations=${keep}, length_tag_key=${length_tag_key})
   callbacks:
-  - set_equalizer(${equalizer})
+  - |-
+    ## GRC overlooks the variable in link.code, but finds it in (link).code.
+    <% import re; seen = lambda text: re.sub(r'''("[^"]*"|'[^']*')|(?<![\w.])([A-Za-z_]\w*)(?=\.)''', lambda m: m[1] or f"({m[2]})", text) %>\
+    self.${id}.set_equalizer(${seen(equalizer)})
 
 documentation: |
   Any equalizer and the link's decoder in a loop. Without a rule the equalizer may change

@@ -8,7 +8,7 @@ flags: [python]
 
 parameters:
 - id: linear
-  label: Linear taps, or "abdulkader"
+  label: Linear taps
   dtype: raw
   default: '"abdulkader"'
 - id: cubic
@@ -43,6 +43,7 @@ templates:
   make: turboeq.channel_cc(turboeq.VolterraChannel(${linear}, ${cubic}, phase_degrees=${phase}), length_tag_key=${length_tag_key})
 
 documentation: |
-  Linear taps plus terms value x[k-i] x[k-j] conj(x[k-l]).
+  Linear taps plus terms value x[k-i] x[k-j] conj(x[k-l]). "abdulkader" in place of the
+  linear taps names a whole satellite channel.
 
 file_format: 1

@@ -16,7 +16,7 @@ parameters:
   dtype: raw
   default: '"8psk"'
 - id: noise_var
-  label: Noise variance N0 (complex)
+  label: Noise variance N0
   dtype: real
   default: '0.1'
 
@@ -29,7 +29,10 @@ templates:
   imports: from gnuradio import turboeq
   var_make: self.${id} = ${id} = turboeq.VolterraEqualizer(${channel}, ${constellation}, ${noise_var})
   callbacks:
-  - self.set_${id}(turboeq.VolterraEqualizer(${channel}, ${constellation}, ${noise_var}))
+  - |-
+    ## GRC overlooks the variable in link.code, but finds it in (link).code.
+    <% import re; seen = lambda text: re.sub(r'''("[^"]*"|'[^']*')|(?<![\w.])([A-Za-z_]\w*)(?=\.)''', lambda m: m[1] or f"({m[2]})", text) %>\
+    self.set_${id}(turboeq.VolterraEqualizer(${seen(channel)}, ${seen(constellation)}, ${seen(noise_var)}))
 
 documentation: |
   The optimal equalizer for a nonlinear channel. With a rule that learns the channel, give

@@ -8,7 +8,7 @@ flags: [show_id, python]
 
 parameters:
 - id: forgetting
-  label: Weight of the frame before (0 to 1)
+  label: Forgetting (0 to 1)
   dtype: real
   default: '0.7'
 
@@ -21,10 +21,14 @@ templates:
   imports: from gnuradio import turboeq
   var_make: self.${id} = ${id} = turboeq.VolterraRule(${forgetting})
   callbacks:
-  - self.set_${id}(turboeq.VolterraRule(${forgetting}))
+  - |-
+    ## GRC overlooks the variable in link.code, but finds it in (link).code.
+    <% import re; seen = lambda text: re.sub(r'''("[^"]*"|'[^']*')|(?<![\w.])([A-Za-z_]\w*)(?=\.)''', lambda m: m[1] or f"({m[2]})", text) %>\
+    self.set_${id}(turboeq.VolterraRule(${seen(forgetting)}))
 
 documentation: |
   Learns a nonlinear channel and its phase by least squares, from about 64 pilots a frame.
-  For a Turbo Receiver with an RBF or Volterra MAP equalizer.
+  Forgetting is the weight of the frame before. For a Turbo Receiver with an RBF or Volterra
+  MAP equalizer.
 
 file_format: 1

@@ -1,14 +1,19 @@
 """Every block definition and every example, through GNU Radio Companion's own compiler."""
 
 import ast
+import builtins
+import keyword
 import os
 import re
+import shutil
 import subprocess
 import sys
 
 import numpy as np
 import pytest
 import yaml
+from gnuradio import analog, blocks, gr, turboeq
+from gnuradio.grc.core.generator.top_block import TopBlockGenerator
 from support.companion import BLOCK_FILES, EXAMPLES, errors_of, platform
 from support.signals import ROOT
 
@@ -58,6 +63,94 @@ def test_bad_parameters_show_as_errors(block_id, values):
     assert dropped_in(block_id, **values)[1]
 
 
+def generated(graph, folder):
+    """The flowgraph's top block, made from the program that GRC writes for it."""
+    graph.options_block.params["generate_options"].set_value("no_gui")
+    graph.rewrite()  # Only now does GRC see that a file's name is a variable.
+    assert [error for error in errors_of(graph) if "not connected" not in error] == []
+    TopBlockGenerator(graph, str(folder)).write()
+    scope = {"__name__": "trial"}
+    exec((folder / "trial.py").read_text(), scope)
+    return scope["trial"]()
+
+
+def add(graph, block_id, name, **values):
+    block = graph.new_block(block_id)
+    for key, value in {"id": name, **values}.items():
+        block.params[key].set_value(value)
+
+
+WITH_CALLBACKS = [
+    path.name.split(".")[0] for path in BLOCK_FILES if "callbacks:" in path.read_text()
+]
+
+
+@pytest.mark.parametrize("block_id", WITH_CALLBACKS)
+@pytest.mark.parametrize("form", ["{}", "{}.value"])
+def test_callbacks_survive_any_variable_name(block_id, form, tmp_path):
+    """GRC puts self. before each word of a callback that names a variable, keywords too."""
+    block, _ = dropped_in(block_id)
+    graph = block.parent
+    template = block.templates["callbacks"][0].splitlines()[-1]
+    fed = re.findall(r"seen\((\w+)\)", template)
+    assert fed
+    add(graph, "import", "imports", imports="from types import SimpleNamespace")
+    for key in fed:
+        value = block.params[key].to_code()
+        if form != "{}":
+            value = f"SimpleNamespace(**{{'value': {value}}})"
+        add(graph, "variable", f"my_{key}", value=value)
+        block.params[key].set_value(form.format(f"my_{key}"))
+    # These depend on the block, so a keyword taken for a variable would also close a circle.
+    taken = {"self", "turboeq", "window", *keyword.kwlist, *dir(builtins), *dir(gr.top_block)}
+    for word in set(re.findall(r"[A-Za-z_]\w*", template)) - taken:
+        add(
+            graph,
+            "variable",
+            word,
+            value="it and 1" if block.is_variable and f".{word}" not in template else "1",
+        )
+
+    top = generated(graph, tmp_path)
+    for key in fed:
+        before = top.it
+        getattr(top, f"set_my_{key}")(getattr(top, f"my_{key}"))
+        assert (top.it is not before) == block.is_variable
+
+
+def test_an_equalizer_follows_the_link_whose_constellation_it_uses(tmp_path):
+    graph = dropped_in("turboeq_link", id="link", constellation="points")[0].parent
+    add(graph, "variable", "points", value='"qpsk"')
+    add(graph, "turboeq_map_equalizer", "equalizer", constellation="link.constellation")
+    top = generated(graph, tmp_path)
+    top.set_points("bpsk")
+    assert top.equalizer.constellation.size == 2
+
+
+@pytest.mark.parametrize("example", EXAMPLES, ids=lambda path: path.stem)
+def test_examples_set_only_parameters_that_exist(example):
+    """GRC drops the others without a word."""
+    graph = platform().make_flow_graph(str(example))
+    assert errors_of(graph) == []
+    for block in yaml.safe_load(example.read_text())["blocks"]:
+        assert set(block["parameters"]) <= set(graph.get_block(block["name"]).params)
+
+
+@pytest.mark.skipif(not shutil.which("xvfb-run"), reason="GRC's canvas needs a display")
+def test_examples_read_left_to_right_without_overlaps(tmp_path):
+    program = "from support.companion import layout_faults; print(layout_faults())"
+    done = subprocess.run(
+        ["xvfb-run", "-a", "-s", "-nolisten tcp", sys.executable, "-c", program],
+        cwd=ROOT / "tests",
+        env={**os.environ, "HOME": str(tmp_path)},
+        capture_output=True,
+        text=True,
+        timeout=120,
+    )
+    assert done.returncode == 0, done.stderr
+    assert done.stdout.splitlines()[-1] == "[]"
+
+
 @pytest.fixture(scope="module")
 def compiled(tmp_path_factory):
     """Runs Python in a folder that holds all examples, compiled by grcc with a fresh HOME."""
@@ -105,9 +198,28 @@ def test_separate_blocks(compiled):
     assert float(fer) < 0.01
 
 
-def test_unrolled_turbo(compiled):
-    first, second, third = map(float, re.findall(r"BER (\S+)", compiled("unrolled_turbo.py")))
-    assert 0.03 < first < 0.1
+def test_unrolled_turbo_agrees_with_the_turbo_receiver(compiled):
+    printed = [float(ber) for ber in re.findall(r"BER (\S+)", compiled("unrolled_turbo.py"))]
+
+    # The example's own bits and noise.
+    link = turboeq.Link(turboeq.ConvolutionalCode(2046, (0o7, 0o5)), "bpsk", 0)
+    source = analog.random_uniform_source_b(0, 2, 1)
+    top, sink = gr.top_block(), blocks.vector_sink_b()
+    top.connect(source, head := blocks.head(1, 50 * link.code.k))
+    top.connect(head, sink)
+    top.run()
+    bits = np.array(sink.data(), np.uint8).reshape(50, 1, -1)
+    noise_var = 2 * turboeq.noise_var_at(6)
+    clean = turboeq.StaticChannel("proakis_c").apply(link.transmit(bits.ravel()))
+    equalizer = turboeq.MapEqualizer("proakis_c", "bpsk", noise_var)
+    receiver = turboeq.TurboReceiver(link, equalizer, 3, early_stop=False, keep_iterations=True)
+    parts = receiver.receive(turboeq.Noise(noise_var).apply(clean)), receiver.flush()
+    decided = np.concatenate([part.bits_by_iteration for part in parts])
+
+    # The SISO Equalizer sees each frame without its neighbours, which changes a few bits.
+    expected = (decided != bits).mean(axis=(0, 2)).tolist()
+    assert printed == pytest.approx(expected, rel=0.01, abs=20 / bits.size)
+    first, second, third = printed
     assert third < second / 3 < first / 6
 
 
@@ -192,4 +304,5 @@ def test_radio_examples_hand_the_sink_our_length_tag(compiled):
     ):
         program = (compiled.folder / f"{name}.py").read_text()
         assert re.search(call, program, re.DOTALL)
+        assert ("snippets_main_after_init(tb)\n" in program) == name.endswith("soapy")
         assert re.search(r"burst_transmitter_c\(None, [\"']burst_len", program)
