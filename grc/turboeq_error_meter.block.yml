@@ -56,6 +56,7 @@ templates:
 
 documentation: |
   The bit and frame error rates, one value after each frame. With several iterations, the
-  input is a Turbo Receiver's each, and the outputs are vectors.
+  input is a Turbo Receiver's each, and the outputs are vectors. Put a Repeat of 2 before a
+  QT GUI Vector Sink, which draws nothing from vectors that come one at a time.
 
 file_format: 1

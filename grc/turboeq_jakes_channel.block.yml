@@ -12,7 +12,7 @@ parameters:
   dtype: raw
   default: '"proakis_c"'
 - id: doppler
-  label: Doppler (cycles a sample)
+  label: Doppler
   dtype: real
   default: 1e-5
 - id: constant_power
@@ -50,8 +50,8 @@ templates:
   make: turboeq.channel_cc(turboeq.JakesChannel(${taps}, ${doppler}, ${constant_power}, ${seed}), length_tag_key=${length_tag_key})
 
 documentation: |
-  Independent Rayleigh taps whose mean powers are those of the given taps. Taps are a list,
-  a file or a name: "flat", "proakis_a", "proakis_b", "proakis_c", "douillard", "dicode",
-  "epr4".
+  Independent Rayleigh taps whose mean powers are those of the given taps. Doppler is in
+  cycles a sample. Taps are a list, a file or a name: "flat", "proakis_a", "proakis_b",
+  "proakis_c", "douillard", "dicode", "epr4".
 
 file_format: 1
