@@ -216,7 +216,7 @@ def test_unrolled_turbo_agrees_with_the_turbo_receiver(compiled):
     parts = receiver.receive(turboeq.Noise(noise_var).apply(clean)), receiver.flush()
     decided = np.concatenate([part.bits_by_iteration for part in parts])
 
-    # The SISO Equalizer sees each frame without its neighbours, which changes a few bits.
+    # Not bit for bit: only the unrolled loop has priors from the next frame for its look-ahead.
     expected = (decided != bits).mean(axis=(0, 2)).tolist()
     assert printed == pytest.approx(expected, rel=0.01, abs=20 / bits.size)
     first, second, third = printed
