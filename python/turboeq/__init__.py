@@ -42,7 +42,7 @@ from .codes.irregular import IrregularLdpcCode
 from .codes.ldpc import LdpcCode
 from .codes.nr_ldpc import NrLdpcCode
 from .codes.turbo import TurboCode
-from .conventions import kernels as _kernels
+from .conventions import kernels as _native
 from .conventions import noise_var_at
 from .equalizers.base import Equalizer
 from .equalizers.known_channel import MapEqualizer, ShorteningEqualizer
@@ -71,4 +71,4 @@ from .training.tracking import TrackingRule
 from .waveforms.base import CyclicPrefix
 from .waveforms.multicarrier import MulticarrierFtn, Ofdm
 
-__version__: str = _kernels.VERSION
+__version__: str = _native.VERSION

@@ -36,3 +36,10 @@ def esn0_from_ebn0(ebn0_db: float, bits_per_symbol: float) -> float:
 def certain(bits: ArrayLike) -> Array:
     """The LLRs of known bits."""
     return np.where(bits, np.float32(LLR_LIMIT), np.float32(-LLR_LIMIT))
+
+
+class Shown:
+    """GRC shows a variable's repr() in its blocks, where an address says nothing."""
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}>"

@@ -7,7 +7,7 @@ import numpy as np
 
 from . import checks
 from .codes.base import Code
-from .conventions import Array, ArrayLike, certain, kernels
+from .conventions import Array, ArrayLike, Shown, certain, kernels
 from .files.text import PathLike
 from .modulation.constellation import Constellation
 from .modulation.interleaver import Interleaver, interleaver_for
@@ -17,7 +17,7 @@ from .waveforms.base import Waveform
 
 
 @part("link", "frames")
-class Link:
+class Link(Shown):
     """A frame is one codeword: interleaved, mapped, and with `pilots` known symbols added.
 
     The pilots stand at the frame's start, or in `pilot_fields` groups spread over it. They are the

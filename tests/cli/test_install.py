@@ -84,9 +84,11 @@ def test_doctor_names_the_fix_when_grc_has_the_blocks_but_not_the_module(prefix,
 
 def test_every_block_can_be_made_from_the_installed_tree(prefix, tmp_path):
     site = next(prefix.glob("lib/*/*-packages"))
-    program = ("from support.block_cases import *\n"
-"[c(np.random.default_rng(1), 1, 120).make('') for c in CASES.values()]\n"
-"print(tq.__file__)")
+    program = (
+        "from support.block_cases import *\n"
+        "[c(np.random.default_rng(1), 1, 120).make('') for c in CASES.values()]\n"
+        "print(tq.__file__)"
+    )
     assert run(
         SYSTEM_PYTHON, "-c", program, PYTHONPATH=f"{site}:{ROOT / 'tests'}", HOME=str(tmp_path)
     ).startswith(str(prefix))

@@ -160,5 +160,7 @@ def test_the_commands_print_and_plot(tmp_path):
         tmp_path,
     )
     thresholds = [float(line.split()[-1]) for line in output.splitlines() if "threshold" in line]
-    assert 3.2 < thresholds[0] < thresholds[1] < thresholds[2] < 5.6
+    exact, ep, mmse = thresholds
+    assert 3.2 < exact < 4 < 5 < mmse < 5.6  # where their simulated waterfalls are
+    assert ep < mmse
     assert (tmp_path / "limit.png").stat().st_size > 10_000 < (tmp_path / "exit.png").stat().st_size

@@ -5,10 +5,10 @@ from abc import ABC, abstractmethod
 from typing import Any
 
 from .. import checks
-from ..conventions import Array, ArrayLike, kernels
+from ..conventions import Array, ArrayLike, Shown, kernels
 
 
-class Channel(ABC):
+class Channel(Shown, ABC):
     """A noise-free channel. A subclass writes apply().
 
     It is a stream: each call goes on where the last one stopped, and silence came before the first.

@@ -156,8 +156,10 @@ def demo(options: argparse.Namespace) -> None:
 
     frames = checks.integer("--frames", options.frames, 2 * _WINDOW, 200_000) // _WINDOW * _WINDOW
     measured = _measure(options, frames)
-    title = (f"QPSK through five fading taps: Es/N0 {options.esn0_db:g} dB, " 
- f"Doppler {options.doppler:g}, 10% pilots")
+    title = (
+        f"QPSK through five fading taps: Es/N0 {options.esn0_db:g} dB, "
+        f"Doppler {options.doppler:g}, 10% pilots"
+    )
     lines = [
         [name, f"{mi[_WARMUP:].mean():.2f}", f"{wrong[_WARMUP:].mean():.2%}"]
         for name, (mi, wrong) in measured.items()

@@ -242,8 +242,10 @@ def search(options: argparse.Namespace) -> None:
         {f"MAP equalizer, $E_b/N_0$ {best.threshold_db:.2f} dB": found.equalizer_curve},
     )
     plots.save(figure, options.output / "exit")
-    code = (f'type = "turbo"\nfeedback = {best.feedback:#o}\n'
- f'feedforward = {best.feedforward:#o}\nrate = "{name}"')
+    code = (
+        f'type = "turbo"\nfeedback = {best.feedback:#o}\n'
+        f'feedforward = {best.feedforward:#o}\nrate = "{name}"'
+    )
     _write_experiment(options, code, found.inner_iterations, 40, best.threshold_db)
 
 

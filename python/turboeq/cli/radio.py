@@ -254,8 +254,10 @@ class _Listener:
             f", file {self.file.held / self.file.size:.0%}" if self.file and self.file.size else ""
         )
         if self.bar is not None:
-            text = (f"{self.counts['decoded']} good, {self.counts['failed']} bad, "
- f"Es/N0 {packet.esn0_db:.1f} dB, {offset}{share}")
+            text = (
+                f"{self.counts['decoded']} good, {self.counts['failed']} bad, "
+                f"Es/N0 {packet.esn0_db:.1f} dB, {offset}{share}"
+            )
             self.bar.set_description_str(text, refresh=False)
 
     def is_done(self) -> bool:

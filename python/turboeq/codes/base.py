@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .. import checks
-from ..conventions import LLR_INFINITY, LLR_LIMIT, Array, ArrayLike
+from ..conventions import LLR_INFINITY, LLR_LIMIT, Array, ArrayLike, Shown
 from ..registry import part
 
 #: One frame's bits, extrinsic LLRs, success and iterations.
@@ -28,7 +28,7 @@ class Decoded:
     iterations: Array = 1
 
 
-class Code(ABC):
+class Code(Shown, ABC):
     """A code of `k` information bits and `n` coded bits a frame.
 
     A subclass sets k and n and writes encode() and decode().

@@ -7,12 +7,12 @@ import numpy as np
 
 from .. import checks
 from ..channels.linear import Taps, channel_taps
-from ..conventions import LLR_INFINITY, Array, ArrayLike
+from ..conventions import LLR_INFINITY, Array, ArrayLike, Shown
 from ..modulation.constellation import Constellation
 from ..waveforms.base import Waveform
 
 
-class Equalizer(ABC):
+class Equalizer(Shown, ABC):
     """Samples and priors in, extrinsic LLRs out. A subclass writes equalize().
 
     A receiver hands it each frame with `history` samples before it and `lookahead` after it, and

@@ -117,9 +117,9 @@ class FtnEqualizer(LinearChannelEqualizer):
 
         passed, spread = (weights * response).real, taper * np.sqrt(load)
         gain = by_subcarrier(passed, taper, window)
-        power = variance * by_subcarrier(
-            passed**2, spread, spread
-        ) + noise_var * by_subcarrier(np.abs(weights) ** 2, taper, taper)
+        power = variance * by_subcarrier(passed**2, spread, spread) + noise_var * by_subcarrier(
+            np.abs(weights) ** 2, taper, taper
+        )
         error = np.maximum(
             power.real / np.abs(gain) ** 2 - variance,
             0.01 * self.noise_var / np.abs(response).max() ** 2,

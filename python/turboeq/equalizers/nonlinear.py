@@ -24,7 +24,6 @@ class ModelEqualizer(StreamEqualizer):
         self, channel: VolterraChannel | int, constellation: Any, noise_var: float
     ) -> None:
         super().__init__(constellation)
-        known = isinstance(channel, VolterraChannel)
         self.memory = (
             channel.memory
             if isinstance(channel, VolterraChannel)

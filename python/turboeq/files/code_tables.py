@@ -66,7 +66,8 @@ def read_fsm(path: PathLike) -> tuple[Array, Array, int]:
 def read_permutation(path: PathLike) -> Array:
     """gr-trellis's format, in which the length comes first, or a bare list from 0 or from 1."""
     numbers = Integers(path, 256 * MEGABYTE)
-    values, lines = [], []
+    values: list[int] = []
+    lines: list[int] = []
     while (word := numbers.peek()) is not None:
         if word[0].isalpha() and values and len(values) == values[0] + 1:
             break  # free text after a gr-trellis table

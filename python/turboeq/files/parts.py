@@ -103,7 +103,7 @@ class Builder:
         check_keys(
             where, table, [*(n for n in parameters if n not in ("link", "taps_at")), *others]
         )
-        arguments = {}
+        arguments: dict[str, Any] = {}
         for name, parameter in parameters.items():
             if name in table:
                 if name == "interleaver" and isinstance(table[name], dict):

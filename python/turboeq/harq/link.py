@@ -10,7 +10,7 @@ import scipy.fft
 
 from .. import checks
 from ..codes.base import Code
-from ..conventions import Array
+from ..conventions import Array, Shown
 from ..link import Link
 from ..registry import part
 from ..waveforms.base import CyclicPrefix
@@ -21,7 +21,7 @@ MAX_LAYERS = 16
 
 
 @part("link", "harq")
-class HarqLink:
+class HarqLink(Shown):
     """Each transmission is the sum of one codeword a layer, behind a cyclic prefix.
 
     The layers have the shares `powers` of the power, which are scaled to add up to 1. A packet is

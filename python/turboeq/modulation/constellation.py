@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .. import checks
-from ..conventions import Array, ArrayLike, kernels
+from ..conventions import Array, ArrayLike, Shown, kernels
 
 
 def _gray_order(size: int) -> Array:
@@ -36,7 +36,7 @@ NAMED: dict[str, Callable[[], Array]] = {
 }
 
 
-class Constellation:
+class Constellation(Shown):
     """points[label], with the label read most significant bit first.
 
     `points` is a name (unit mean energy, Gray labels unless the name says otherwise), a GNU Radio

@@ -5,13 +5,13 @@ from pathlib import Path
 import numpy as np
 
 from .. import checks
-from ..conventions import MAX_FRAME, Array, ArrayLike, kernels
+from ..conventions import MAX_FRAME, Array, ArrayLike, Shown, kernels
 from ..files.code_tables import read_permutation
 from ..files.text import PathLike
 from ..registry import part
 
 
-class Interleaver:
+class Interleaver(Shown):
     """Output item i of each frame is input item table[i].
 
     >>> Interleaver.block(2, 3).interleave([0, 1, 2, 3, 4, 5])

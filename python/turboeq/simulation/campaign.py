@@ -101,6 +101,8 @@ class Campaign:
         return results
 
     def _work(self, workers: Workers, journal: Journal | None, progress: bool) -> None:
+        # Forked workers have the user's parts already, and plain pickle could not send them.
+        self.experiment.sends_own_parts = workers.remote
         points, shown = self._points, 0.0
         form = "{desc} {percentage:3.0f}%|{bar}| {elapsed}{postfix}"
         with tqdm(

@@ -87,6 +87,7 @@ class Experiment:
             for values in itertools.product(*self.sweep.values())
         ]
         self.own_parts: dict[tuple[str, str], Any] = {}
+        self.sends_own_parts = False
 
     @staticmethod
     def load(source: PathLike | Table, quick: bool = False) -> "Experiment":
@@ -110,7 +111,8 @@ class Experiment:
             return Experiment(table, beside(path))
 
     def __getstate__(self) -> Table:
-        return {**vars(self), "_locate": None, "_folder": None, "builder": None}
+        parts = self.own_parts if self.sends_own_parts else {}
+        return {**vars(self), "_locate": None, "_folder": None, "builder": None, "own_parts": parts}
 
     def __setstate__(self, state: Table) -> None:
         vars(self).update(state, builder=Builder(self._file))

@@ -64,6 +64,10 @@ class Workers:
         return max(sum(self._client.nthreads().values()), 1) if self._client else self._count
 
     @property
+    def remote(self) -> bool:
+        return self._client is not None
+
+    @property
     def busy(self) -> int:
         return len(self._running)
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .. import checks
-from ..conventions import Array, kernels
+from ..conventions import Array, Shown, kernels
 from ..equalizers.base import Equalizer, LinearChannelEqualizer
 from ..link import Link
 from ..registry import part
@@ -58,7 +58,7 @@ class Frame:
         return power if 1e-24 < power < 1e24 else 0.0
 
 
-class Rule:
+class Rule(Shown):
     """Fits an equalizer to the channel. The receiver works on its own copy."""
 
     #: What its weights files are called, or "" if it learns nothing.

@@ -123,7 +123,9 @@ def _designed(study: Study, table: Table, axis: Any) -> None:
         "shares": design.shares,
     }
     changes = {"link.code": code, "receivers.iterations": 150, "receivers.inner_iterations": [3]}
-    rows, waterfall = _waterfall(study, "designed-waterfall", table, design.threshold_db, changes)
+    # This prediction errs on the safe side, so the sweep starts lower.
+    near_db = design.threshold_db - 0.2
+    rows, waterfall = _waterfall(study, "designed-waterfall", table, near_db, changes)
     study.near(
         "designed LDPC: simulated waterfall, by its EXIT threshold",
         waterfall,
