@@ -123,10 +123,8 @@ def backward_pass() -> None:
     bits, samples = signal(tq.StaticChannel(SHORT_TAPS), "qpsk", 1000, 0.2)
     llr = detector.forward(samples)
     d_llr = (1 / (1 + np.exp(-llr)) - bits).astype(np.float32)
-    forward, backward = (
-        cpu_seconds(lambda: detector.forward(samples)),
-        cpu_seconds(lambda: detector.backward(d_llr)),
-    )
+    forward = cpu_seconds(lambda: detector.forward(samples))
+    backward = cpu_seconds(lambda: detector.backward(d_llr))
     found = f"{backward * 1e6:.0f} ns, BER {np.mean((llr > 0) != bits):.1e}"
     report(
         "T-Detector backward pass, 16 states, a symbol",

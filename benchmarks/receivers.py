@@ -93,10 +93,8 @@ def two_receivers() -> None:
 def flat_memory() -> None:
     bits, samples = air(LINK, 1000, tq.StaticChannel("proakis_c"), 14)
     top, meter, key = gr.top_block(), tq.error_meter_bf(100, length_tag_key="frame"), "frame"
-    source, tagger = (
-        blocks.vector_source_c(samples.tolist(), True),
-        blocks.stream_to_tagged_stream(8, 1, 111, key),
-    )
+    source = blocks.vector_source_c(samples.tolist(), True)
+    tagger = blocks.stream_to_tagged_stream(8, 1, 111, key)
     top.connect(source, tagger, tq.adaptive_receiver_cb(LINK, key), meter, blocks.null_sink(4))
     top.connect(
         blocks.vector_source_b(bits.ravel().tolist(), True),

@@ -45,10 +45,8 @@ def test_fsm_files_encode_and_decode_as_in_gr_trellis(rng, name):
     path = next(STOCK.rglob(f"{name}.fsm"))
     fsm = trellis.fsm(str(path))
     taken, given = fsm.I().bit_length() - 1, fsm.O().bit_length() - 1
-    code, inputs = (
-        tq.FsmCode(path, 60 * taken, termination="truncated"),
-        rng.integers(0, fsm.I(), 60, np.uint8),
-    )
+    code = tq.FsmCode(path, 60 * taken, termination="truncated")
+    inputs = rng.integers(0, fsm.I(), 60, np.uint8)
     outputs = chain(inputs, trellis.encoder_bb(fsm, 0), dtype=np.uint8)
     word = code.encode(all_words(taken)[inputs].ravel())
     np.testing.assert_array_equal(word, all_words(given)[outputs].ravel())
@@ -113,10 +111,8 @@ def test_pdus_with_a_stock_crc_cross_the_link(rng):
     link, key = tq.Link(tq.NrLdpcCode(8 * 24, 400), "qpsk", pilots=16), "packet_len"
     payloads = [rng.bytes(20) for _ in range(10)]
     top, store = gr.top_block(), blocks.message_debug()
-    entry, leave = (
-        pdu.pdu_to_tagged_stream(gr.types.byte_t, key),
-        pdu.tagged_stream_to_pdu(gr.types.byte_t, key),
-    )
+    entry = pdu.pdu_to_tagged_stream(gr.types.byte_t, key)
+    leave = pdu.tagged_stream_to_pdu(gr.types.byte_t, key)
     top.connect(
         entry,
         digital.crc32_bb(False, key),

@@ -92,10 +92,8 @@ def test_every_block_can_be_made_from_the_installed_tree(prefix, tmp_path):
     assert run(
         SYSTEM_PYTHON, "-c", program, PYTHONPATH=f"{site}:{ROOT / 'tests'}", HOME=str(tmp_path)
     ).startswith(str(prefix))
-    blocks, example = (
-        prefix / "share/gnuradio/grc/blocks",
-        prefix / "share/gnuradio/examples/turboeq/separate_blocks.grc",
-    )
+    blocks = prefix / "share/gnuradio/grc/blocks"
+    example = prefix / "share/gnuradio/examples/turboeq/separate_blocks.grc"
     assert "2000 frames" in run(
         "grcc",
         "-r",

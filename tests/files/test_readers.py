@@ -311,10 +311,8 @@ def test_one_capture_in_every_sample_type(rng, tmp_path, kind, dtype, scale, mid
 
 
 def test_the_sigmf_library_reads_what_we_write_and_we_read_its_archive(rng, tmp_path):
-    samples, writer = (
-        noise(rng, 100).astype(np.complex64),
-        RecordingWriter(tmp_path / "a.sigmf-meta", 2e6, 433e6, {"format_version": 1}),
-    )
+    samples = noise(rng, 100).astype(np.complex64)
+    writer = RecordingWriter(tmp_path / "a.sigmf-meta", 2e6, 433e6, {"format_version": 1})
     writer.write(samples)
     writer.close()
     theirs = sigmf.sigmffile.fromfile(str(tmp_path / "a.sigmf-meta"))

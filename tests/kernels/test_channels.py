@@ -51,10 +51,8 @@ def test_jakes_taps_are_independent_with_the_given_powers():
 
 
 def test_taps_at_tells_the_truth_and_constant_power_holds(rng):
-    channel, symbols = (
-        tq.JakesChannel("proakis_c", 1e-4, constant_power=True, seed=5),
-        noise(rng, 30_000),
-    )
+    channel = tq.JakesChannel("proakis_c", 1e-4, constant_power=True, seed=5)
+    symbols = noise(rng, 30_000)
     samples = channel.apply(symbols)
     for position in (4, 777, 29_999):
         taps = channel.taps_at(position)

@@ -6,10 +6,8 @@ from support.signals import COMPLEX_TAPS, noise, through
 def test_equals_a_textbook_kalman_filter(instruction_set, rng):
     size, noise_var = 3, 0.1
     tracked = kernels.TapFilter(np.zeros(size), 0.5, 1e-4)
-    state, covariance = (
-        np.zeros(2 * size, complex),
-        np.diag([0.5] * size + [1e-4] * size).astype(complex),
-    )
+    state = np.zeros(2 * size, complex)
+    covariance = np.diag([0.5] * size + [1e-4] * size).astype(complex)
     move = np.eye(2 * size) + 40 * np.eye(2 * size, k=size)
     for unsure in (0.3, 0, 0.3, 0):
         mean, variance = noise(rng, 42), rng.uniform(0, unsure, 42)

@@ -20,10 +20,8 @@ def measure(receiver, bits, samples, first=100):
 
 
 def faded(rng, link, frames, doppler, esn0_db):
-    bits, channel = (
-        random_bits(rng, frames, 100),
-        tq.JakesChannel("proakis_c", doppler, True, seed=4),
-    )
+    bits = random_bits(rng, frames, 100)
+    channel = tq.JakesChannel("proakis_c", doppler, True, seed=4)
     samples = channel.apply(link.transmit(bits))
     return bits, samples + noise(rng, len(samples), 10 ** (-esn0_db / 10)), channel
 
@@ -166,10 +164,8 @@ def test_saved_weights_decode_at_once_without_pilots(rng, tmp_path, rule):
     trained.receive(through(rng, LINK.transmit(random_bits(rng, 100, 100)), COMPLEX_TAPS, 0.05))
     trained.save_weights(tmp_path / "weights.json")
     bare, bits = tq.Link(CODE, "qpsk"), random_bits(rng, 20, 100)
-    samples, receiver = (
-        through(rng, bare.transmit(bits), COMPLEX_TAPS, 0.05),
-        tq.AdaptiveReceiver(bare, rule=rule),
-    )
+    samples = through(rng, bare.transmit(bits), COMPLEX_TAPS, 0.05)
+    receiver = tq.AdaptiveReceiver(bare, rule=rule)
     with pytest.raises(ValueError, match="0 pilots"):
         receiver.receive(samples)
     receiver.load_weights(tmp_path / "weights.json")
@@ -192,10 +188,8 @@ def test_a_continuous_code_needs_only_its_first_bits(rng):
 
 
 def test_memory_is_flat(rng):
-    receiver, samples = (
-        tq.AdaptiveReceiver(LINK),
-        through(rng, LINK.transmit(random_bits(rng, 50, 100)), PROAKIS_C, 0.05),
-    )
+    receiver = tq.AdaptiveReceiver(LINK)
+    samples = through(rng, LINK.transmit(random_bits(rng, 50, 100)), PROAKIS_C, 0.05)
     tracemalloc.start()
     sizes = [(receiver.receive(samples), tracemalloc.get_traced_memory()[0])[1] for _ in range(60)]
     tracemalloc.stop()

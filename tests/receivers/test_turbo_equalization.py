@@ -17,11 +17,9 @@ def unbiased_mmse(matrix, residual, column, variance, noise_var):
 
 
 def test_frequency_domain_mmse_equals_the_matrix_solution(rng):
-    prefix, mean, block = (
-        tq.CyclicPrefix(2),
-        noise(rng, 16, 0.5).astype(np.complex64),
-        noise(rng, 16),
-    )
+    prefix = tq.CyclicPrefix(2)
+    mean = noise(rng, 16, 0.5).astype(np.complex64)
+    block = noise(rng, 16)
     matrix = scipy.linalg.circulant(np.pad(COMPLEX_TAPS, (0, 13)))
     estimator = PrefixEstimator(COMPLEX_TAPS, 0.1, prefix)
     estimator.observe(prefix.add(block), True)
@@ -112,10 +110,8 @@ def test_with_8psk_ep_converges_3_db_before_mmse(rng):
 
 
 def test_an_estimated_channel_is_refined_on_each_iteration(rng):
-    link, bits = (
-        tq.Link(tq.ConvolutionalCode(4000, (0o7, 0o5)), "bpsk", pilots=60),
-        random_bits(rng, 4000),
-    )
+    link = tq.Link(tq.ConvolutionalCode(4000, (0o7, 0o5)), "bpsk", pilots=60)
+    bits = random_bits(rng, 4000)
     receiver = tq.TurboReceiver(link, tq.MapEqualizer([1], "bpsk", 1), 12, rule=tq.TrackingRule(5))
     found = receive_all(receiver, through(rng, link.transmit(bits), PROAKIS_C, 0.4))[0]
     assert np.count_nonzero(found != bits) <= 2

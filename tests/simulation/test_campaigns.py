@@ -144,10 +144,8 @@ def test_ctrl_c_kill_and_a_full_disk_lose_nothing(job, tmp_path):
             b"Traceback" not in process.communicate(timeout=60)[1]
         )  # it also waits for the workers to go
         assert process.returncode == code
-    kept, room = (
-        (tmp_path / "batches.jsonl").read_bytes(),
-        (tmp_path / "batches.jsonl").stat().st_size + 3000,
-    )
+    kept = (tmp_path / "batches.jsonl").read_bytes()
+    room = (tmp_path / "batches.jsonl").stat().st_size + 3000
 
     def small_disk():
         resource.setrlimit(resource.RLIMIT_FSIZE, (room, room))
@@ -173,10 +171,8 @@ def test_a_worker_killed_midway_is_replaced(job, tmp_path):
 
 
 def test_dask_gives_the_same_with_a_worker_killed_midway(job, tmp_path):
-    address, local = (
-        tmp_path / "scheduler.json",
-        ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"],
-    )
+    address = tmp_path / "scheduler.json"
+    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
     def start(name, *arguments):
         return subprocess.Popen(

@@ -171,10 +171,8 @@ def _(rng, frames, size, name):
 @case("demodulator_cc", "equalizer_cf ftn")
 def _(rng, frames, size, name):
     waveform = WAVEFORMS["ftn"]()
-    samples, equalizer = (
-        complex_frames(rng, frames, size * 4 // 5 + 4),
-        tq.FtnEqualizer(waveform, "qpsk", 0.5),
-    )
+    samples = complex_frames(rng, frames, size * 4 // 5 + 4)
+    equalizer = tq.FtnEqualizer(waveform, "qpsk", 0.5)
     block, part, function = (
         (tq.equalizer_cf, equalizer, equalizer.equalize)
         if "ftn" in name
@@ -268,10 +266,8 @@ def _(rng, frames, size, name):
 def _(rng, frames, size, name):
     link, bits = short_link(size, pilots=30), random_bits(rng, frames, size)
     samples = through(rng, link.transmit(bits), MILD_TAPS, 0.005)
-    equalizer, rule = (
-        tq.MapEqualizer(MILD_TAPS, "qpsk", 0.1),
-        "gradient" if "gradient" in name else "tracking",
-    )
+    equalizer = tq.MapEqualizer(MILD_TAPS, "qpsk", 0.1)
+    rule = "gradient" if "gradient" in name else "tracking"
     make, bad = {
         "receiver_cb": (
             lambda key: tq.receiver_cb(tq.TurboReceiver(link, equalizer), key),

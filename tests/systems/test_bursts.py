@@ -50,10 +50,8 @@ def test_the_stated_limits_hold_through_the_longest_burst(rng, frequency, ppm):
 
 @pytest.mark.parametrize("padding", [0, 256])
 def test_back_to_back_bursts_of_any_gain_however_the_stream_is_cut(rng, padding):
-    transmitter, sent = (
-        tq.BurstTransmitter(padding=padding),
-        [rng.bytes(size) for size in (1, 700, 0, 1500, 20, 300)],
-    )
+    transmitter = tq.BurstTransmitter(padding=padding)
+    sent = [rng.bytes(size) for size in (1, 700, 0, 1500, 20, 300)]
     gains = (1, 1, 1, 1, 1, 1) if not padding else (100, 0.01, 100, 1, 0.01, 0.01)
     samples = np.concatenate(
         [gain * transmitter.burst(payload) for gain, payload in zip(gains, sent, strict=True)]
@@ -123,16 +121,12 @@ def test_a_rate_that_is_no_whole_multiple(rng):
 
 
 def test_the_blocks_tag_their_bursts_deliver_metadata_and_end(rng):
-    data, top, store, air = (
-        rng.integers(0, 256, 3000, dtype=np.uint8),
-        gr.top_block(),
-        blocks.message_debug(),
-        sink(np.complex64),
-    )
-    cut, transmitter = (
-        pdu.tagged_stream_to_pdu(gr.types.byte_t, "len"),
-        tq.burst_transmitter_c(padding=0),
-    )
+    data = rng.integers(0, 256, 3000, dtype=np.uint8)
+    top = gr.top_block()
+    store = blocks.message_debug()
+    air = sink(np.complex64)
+    cut = pdu.tagged_stream_to_pdu(gr.types.byte_t, "len")
+    transmitter = tq.burst_transmitter_c(padding=0)
     receiver = tq.burst_receiver_c(ROOT / "examples/links/bursts.toml")
     top.connect(source(data), blocks.stream_to_tagged_stream(1, 1, 1000, "len"), cut)
     top.msg_connect(cut, "pdus", transmitter, "pdus")

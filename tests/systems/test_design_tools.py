@@ -114,11 +114,9 @@ def test_search_caches_its_curves_and_its_threshold_holds_in_simulation(tmp_path
 
 
 def errors_at(rng, code, taps, ebn0_db, schedule, iterations):
-    link, bits, noise_var = (
-        tq.Link(code, "bpsk"),
-        random_bits(rng, code.k),
-        10 ** (-ebn0_db / 10) / code.rate,
-    )
+    link = tq.Link(code, "bpsk")
+    bits = random_bits(rng, code.k)
+    noise_var = 10 ** (-ebn0_db / 10) / code.rate
     receiver = tq.TurboReceiver(
         link, tq.MapEqualizer(taps, "bpsk", noise_var), iterations, inner_iterations=schedule
     )

@@ -18,10 +18,8 @@ SPLIT = ROOT / "examples/experiments/multilayer-harq/split.toml"
 @pytest.mark.parametrize("interferers", [0, 2])
 def test_the_joint_equalizer_equals_the_matrix_mmse_solution(rng, interferers):
     taps, residuals = noise(rng, 9).reshape(3, 3), noise(rng, 24).reshape(3, 8)
-    gains, variances = (
-        np.array([[0.9, 0.9, 0.9], [0, 0.4j, 0.4j], [0.5, 0, 0]])[: 1 + interferers],
-        [0.6, 0.3, 1.0],
-    )
+    gains = np.array([[0.9, 0.9, 0.9], [0, 0.4j, 0.4j], [0.5, 0, 0]])[: 1 + interferers]
+    variances = [0.6, 0.3, 1.0]
     matrices = [
         np.vstack(
             [g * scipy.linalg.circulant(np.pad(h, (0, 5))) for g, h in zip(row, taps, strict=True)]
@@ -59,14 +57,12 @@ EVENTS = st.lists(
 @settings(max_examples=500)
 @given(st.integers(1, 4), st.integers(1, 4), st.integers(1, 30), EVENTS)
 def test_every_packet_leaves_once_in_order_in_bounded_memory(layers, attempts, count, events):
-    sender, ledger, left, answers, decoded, copies = (
-        Sender(layers, attempts),
-        Ledger(),
-        [],
-        [],
-        set(),
-        {},
-    )
+    sender = Sender(layers, attempts)
+    ledger = Ledger()
+    left = []
+    answers = []
+    decoded = set()
+    copies = {}
     sender.waiting.extend(f"packet {i}" for i in range(count))
     events, heard, newest = iter(events), [], -1
     while not sender.is_idle():
@@ -116,17 +112,13 @@ SMALL = tq.HarqLink(
 @settings(max_examples=25)
 @given(st.sampled_from(["mimo", "joint", "llr_input", "llr_output"]), st.integers(0, 100), EVENTS)
 def test_bad_feedback_never_mixes_packets(combining, seed, events):
-    rng, transmitter, receiver = (
-        np.random.default_rng(seed),
-        tq.HarqTransmitter(SMALL),
-        tq.HarqReceiver(SMALL, combining, 2),
-    )
-    payloads, left, answers, events = (
-        [rng.bytes(rng.integers(12)) for _ in range(20)],
-        [],
-        [],
-        iter(events),
-    )
+    rng = np.random.default_rng(seed)
+    transmitter = tq.HarqTransmitter(SMALL)
+    receiver = tq.HarqReceiver(SMALL, combining, 2)
+    payloads = [rng.bytes(rng.integers(12)) for _ in range(20)]
+    left = []
+    answers = []
+    events = iter(events)
     for payload in payloads:
         transmitter.send(payload)
     while sent := transmitter.next():
@@ -175,19 +167,13 @@ def test_throughput_matches_the_reference_and_estimation_costs_little():
 
 def test_the_blocks_with_a_known_channel_and_no_feedback_at_all(rng, capfd):
     link, data = tq.HarqLink(tq.ConvolutionalCode(506)), rng.integers(0, 256, 1000, dtype=np.uint8)
-    top, channel, store = (
-        gr.top_block(),
-        tq.BlockFadingChannel([0.45] * 5, link.frame_length),
-        blocks.message_debug(),
-    )
-    cut, transmitter = (
-        pdu.tagged_stream_to_pdu(gr.types.byte_t, "len"),
-        tq.harq_transmitter_c(link, timeout=0),
-    )
-    receiver, refused = (
-        tq.harq_receiver_c(link, channel=channel, noise_var=0.02),
-        blocks.message_debug(),
-    )
+    top = gr.top_block()
+    channel = tq.BlockFadingChannel([0.45] * 5, link.frame_length)
+    store = blocks.message_debug()
+    cut = pdu.tagged_stream_to_pdu(gr.types.byte_t, "len")
+    transmitter = tq.harq_transmitter_c(link, timeout=0)
+    receiver = tq.harq_receiver_c(link, channel=channel, noise_var=0.02)
+    refused = blocks.message_debug()
     top.connect(source(data), blocks.stream_to_tagged_stream(1, 1, 50, "len"), cut)
     top.connect(transmitter, tq.channel_cc(channel), tq.noise_cc(0.02), receiver)
     top.msg_connect(cut, "pdus", transmitter, "pdus")

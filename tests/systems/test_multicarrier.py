@@ -50,11 +50,9 @@ def test_the_obe_pulse_has_the_reference_slope(size, slope):
 @pytest.mark.parametrize("method", ["zero_forcing", "mmse"])
 def test_the_equalizer_equals_the_matrix_solution(rng, method):
     waveform, points = tq.MulticarrierFtn(12, 8, "obe"), tq.Constellation("qpsk")
-    rows, samples, prior = (
-        basis(waveform, 4),
-        noise(rng, 36),
-        rng.normal(0, 2, 96).astype(np.float32),
-    )
+    rows = basis(waveform, 4)
+    samples = noise(rng, 36)
+    prior = rng.normal(0, 2, 96).astype(np.float32)
     mean, variance = points.soft_symbols(prior)
     variance = variance.reshape(4, 12).mean(1).repeat(12)
     expected = []
@@ -119,10 +117,8 @@ def test_a_known_multipath_channel(rng, taps, noise_var):
 
 def test_ofdm_is_an_inverse_dft_with_a_prefix(rng):
     waveform = tq.Ofdm(16, 3)
-    link, bits = (
-        tq.Link(tq.Uncoded(64), "qpsk", interleaver="none", waveform=waveform),
-        random_bits(rng, 64),
-    )
+    link = tq.Link(tq.Uncoded(64), "qpsk", interleaver="none", waveform=waveform)
+    bits = random_bits(rng, 64)
     blocks = np.fft.ifft(link.constellation.map(bits).reshape(2, 16)) * 4
     np.testing.assert_allclose(
         link.transmit(bits), np.hstack([blocks[:, -3:], blocks]).ravel(), atol=1e-6

@@ -5,10 +5,8 @@ from support import brute_force
 from support.brute_force import delayed
 from support.signals import noise, random_bits, receive_all
 
-LINEAR, CUBIC = (
-    [0.8 + 0.3j, 0.3 - 0.2j, -0.2j],
-    {(0, 0, 1): 0.15 - 0.1j, (1, 2, 0): -0.1 + 0.2j, (0, 0, 0): -0.1},
-)
+LINEAR = [0.8 + 0.3j, 0.3 - 0.2j, -0.2j]
+CUBIC = {(0, 0, 1): 0.15 - 0.1j, (1, 2, 0): -0.1 + 0.2j, (0, 0, 0): -0.1}
 
 
 def volterra(rows):

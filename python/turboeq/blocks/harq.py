@@ -89,10 +89,8 @@ class _Receiving(PacketWorker):
             if pmt.symbol_to_string(key) == HEADER_KEY:
                 self._collect(samples[done:offset])
                 fields, done = pmt.to_python(value), offset
-                self._header, self._pieces = (
-                    Header(fields["number"], fields["packets"], fields["final"]),
-                    [],
-                )
+                self._header = Header(fields["number"], fields["packets"], fields["final"])
+                self._pieces = []
         self._collect(samples[done:])
         if last:
             self._settle(self._receiver.flush())

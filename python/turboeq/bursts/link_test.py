@@ -32,10 +32,8 @@ class LinkTest:
         )  # otherwise the transmitter has started again
         self._last = header.sequence
         self.bursts, self.failed = self.bursts + 1, self.failed + (packet.payload is None)
-        self.frames, self.frame_errors = (
-            self.frames + len(sent),
-            self.frame_errors + int(np.count_nonzero(errors)),
-        )
+        self.frames = self.frames + len(sent)
+        self.frame_errors = self.frame_errors + int(np.count_nonzero(errors))
         self.bit_errors += int(errors.sum())
         self._information += float(
             kernels.mutual_information(packet._llr, link.code.encode(sent), link.code.n).sum()

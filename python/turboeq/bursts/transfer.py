@@ -60,10 +60,8 @@ class FileAssembler:
         stored = read_stored(self._record, "partial-file")
         with blaming(self._record):
             try:
-                self._digest, self.size = (
-                    bytes.fromhex(stored["digest"]),
-                    checks.integer("size", stored["size"]),
-                )
+                self._digest = bytes.fromhex(stored["digest"])
+                self.size = checks.integer("size", stored["size"])
                 self._ends = {
                     checks.integer("start", a): checks.integer("end", b, a, self.size)
                     for a, b in stored["held"]

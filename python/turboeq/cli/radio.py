@@ -143,10 +143,8 @@ def tx(options: argparse.Namespace) -> None:
         transfer.OVERHEAD + 1 if options.file else 0,
         MAX_PAYLOAD,
     )
-    repeat, rate = (
-        checks.integer("--repeat", options.repeat, 0 if options.device else 1),
-        _rate(options),
-    )
+    repeat = checks.integer("--repeat", options.repeat, 0 if options.device else 1)
+    rate = _rate(options)
     if options.file and not options.file.is_file():
         raise ValueError(f"{options.file} is not a file")
     count = (
@@ -170,10 +168,8 @@ def tx(options: argparse.Namespace) -> None:
     sink = open_device(options, True) if options.device else None
     with progress_bar(count * repeat or None, "sending", " bursts") as bar:
         if sink:
-            top, source = (
-                gr.top_block(),
-                native.PacketBlock("bursts", BurstSource(bursts(bar), LENGTH_TAG)),
-            )
+            top = gr.top_block()
+            source = native.PacketBlock("bursts", BurstSource(bursts(bar), LENGTH_TAG))
             top.connect(source, sink)
             _run(top, source, lambda: False)
         else:

@@ -75,10 +75,8 @@ class FtnEqualizer(LinearChannelEqualizer):
         else:
             gain = self.taps[0]
             blocks = scipy.fft.ifft(mean, norm="ortho", overwrite_x=True)
-            samples, variances = (
-                samples if gain == 1 else samples / gain,
-                np.einsum("ij->i", variance) / shape[1],
-            )
+            samples = samples if gain == 1 else samples / gain
+            variances = np.einsum("ij->i", variance) / shape[1]
             error = waveform._kernel.estimate(
                 samples, variances, self.noise_var / abs(gain) ** 2, self._zero_forcing, blocks
             )

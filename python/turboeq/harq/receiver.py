@@ -215,10 +215,8 @@ class HarqReceiver:
             for slot in self._slots
             if packet in slot.layers or (self.combining == "mimo" and slot.layers)
         ]
-        responses, residuals = (
-            np.array([slot.response for slot in slots]),
-            np.array([slot.spectrum for slot in slots]),
-        )
+        responses = np.array([slot.response for slot in slots])
+        residuals = np.array([slot.spectrum for slot in slots])
         others = []
         for other, theirs in self._beliefs.items():
             channel = responses * np.array(
@@ -247,10 +245,8 @@ class HarqReceiver:
                 + widened
                 + self._with_inputs.decode(widened.ravel()).extrinsic.reshape(widened.shape)
             )
-            bits, extrinsic = (
-                (belief.latest[: code.k, width] > 0).view(np.uint8),
-                belief.latest[:, :width].ravel() - llr,
-            )
+            bits = (belief.latest[: code.k, width] > 0).view(np.uint8)
+            extrinsic = belief.latest[:, :width].ravel() - llr
         else:
             bits, extrinsic, _, _ = code._decode_frame(
                 np.clip(llr + belief.stored, -LLR_LIMIT, LLR_LIMIT)

@@ -26,11 +26,9 @@ def through_the_air(
     phases drift by 1e-5 cycles a symbol; up to 2% of carrier offset and 50 ppm of clock offset;
     noise; a DC offset 20 dB down; 8-bit samples; and a gain within 40 dB either way."""
     rate = samples_per_symbol
-    start, frequency, stretch = (
-        rng.uniform(100, 600) * rate,
-        rng.uniform(-0.02, 0.02),
-        1 + rng.uniform(-50e-6, 50e-6),
-    )
+    start = rng.uniform(100, 600) * rate
+    frequency = rng.uniform(-0.02, 0.02)
+    stretch = 1 + rng.uniform(-50e-6, 50e-6)
     times = np.arange(int(start + len(sent) * stretch) + 100 * rate)
     spline = scipy.ndimage.spline_filter1d(sent, output=complex)
     delays = np.array([0, *rng.uniform(0, 6, 2), 6]) * rate

@@ -130,10 +130,8 @@ class Campaign:
                     shown = time.monotonic()
                     tallies = [tally for point in points for tally in point.tallies]
                     bar.n = sum(point.progress() for point in points)
-                    frames, errors = (
-                        sum(t.frames for t in tallies),
-                        sum(t.frame_errors for t in tallies),
-                    )
+                    frames = sum(t.frames for t in tallies)
+                    errors = sum(t.frame_errors for t in tallies)
                     bar.set_postfix_str(f"{frames:,} frames, {errors:,} wrong")
         if workers.busy:
             workers.abandon()

@@ -166,10 +166,8 @@ def search_with(
 ) -> CodeSearch:
     rate = checks.choice("rate", rate, RATES)
     codes = constituents(checks.integer("max_length", max_length, 2, 7))
-    limit, equalizer_at = (
-        ebn0_limit(taps, constellation, RATES[rate]),
-        map_curves(taps, constellation, RATES[rate]),
-    )
+    limit = ebn0_limit(taps, constellation, RATES[rate])
+    equalizer_at = map_curves(taps, constellation, RATES[rate])
     rough = curves.rank(codes, rate, False, equalizer_at, limit)
     # The best of each length go on too: short frames flatter some lengths more than others.
     by_length = [

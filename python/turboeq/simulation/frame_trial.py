@@ -105,10 +105,8 @@ class _Meter:
 
     def __init__(self, receiver: TurboReceiver, trial: FrameTrial, frames: int) -> None:
         self.receiver, self._link = receiver, trial.link
-        self._warmup, self._window = (
-            trial.experiment.run.warmup_frames,
-            trial.experiment.run.series_frames,
-        )
+        self._warmup = trial.experiment.run.warmup_frames
+        self._window = trial.experiment.run.series_frames
         self._frames, self._done = frames, 0
         self._bits = np.empty((0, trial.link.code.k), np.uint8)
         self._words = np.empty((0, trial.link.code.n), np.uint8)
@@ -127,11 +125,9 @@ class _Meter:
         count = min(len(out.ok), self._warmup + self._frames - self._done)
         if count:
             self._count(out, count)
-        self._bits, self._words, self._done = (
-            self._bits[count:],
-            self._words[count:],
-            self._done + count,
-        )
+        self._bits = self._bits[count:]
+        self._words = self._words[count:]
+        self._done = self._done + count
 
     def _count(self, out: Received, count: int) -> None:
         bits = (out.bits[:, None] if out.bits_by_iteration is None else out.bits_by_iteration)[

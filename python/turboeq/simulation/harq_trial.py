@@ -34,11 +34,9 @@ class HarqTrial(Trial):
                 "channel: a link of type 'harq' needs linear taps, or pilots to estimate them"
             )
         noise_var = self._noise_var(channel)
-        transmitter, noise, seed = (
-            HarqTransmitter(link),
-            Noise(noise_var, self._seed(batch, 1)),
-            self._seed(batch, 0),
-        )
+        transmitter = HarqTransmitter(link)
+        noise = Noise(noise_var, self._seed(batch, 1))
+        seed = self._seed(batch, 0)
 
         def payload(packet: int) -> bytes:
             return np.packbits(kernels.random_bits(8 * link.payload_bytes, seed + packet)).tobytes()

@@ -143,13 +143,11 @@ class VolterraRule(_ModelRule):
         )
         noise = min(max(noise, 1e-7), 1)
         if commit:
-            self._gram, self._cross, self._coefficients, self._noise, self._weight = (
-                gram,
-                cross,
-                coefficients,
-                noise,
-                count + earlier,
-            )
+            self._gram = gram
+            self._cross = cross
+            self._coefficients = coefficients
+            self._noise = noise
+            self._weight = count + earlier
         self._use(coefficients, noise * (1 + fitted / (count + earlier)))
 
     def _use(self, coefficients: Array, noise: float) -> None:
@@ -245,22 +243,18 @@ class MlpRule(_ModelRule):
         gradient = np.empty_like(self._numbers)
         d_first, d_bias, d_second, d_offset = self._layers(gradient)
         order = self._rng.permutation(len(samples))
-        inputs, targets, weight = (
-            self._inputs(symbols[order]),
-            samples[order, None].view(np.float32),
-            weight[order, None],
-        )
+        inputs = self._inputs(symbols[order])
+        targets = samples[order, None].view(np.float32)
+        weight = weight[order, None]
         for start in range(0, len(order), self._BATCH):
             rows = slice(start, start + self._BATCH)
             hidden = np.tanh(inputs[rows] @ first + bias)
             error = (hidden @ second + offset - targets[rows]) * weight[rows]
             inner = error @ second.T * (1 - hidden * hidden)
-            d_first[:], d_bias[:], d_second[:], d_offset[:] = (
-                inputs[rows].T @ inner,
-                inner.sum(0),
-                hidden.T @ error,
-                error.sum(0),
-            )
+            d_first[:] = inputs[rows].T @ inner
+            d_bias[:] = inner.sum(0)
+            d_second[:] = hidden.T @ error
+            d_offset[:] = error.sum(0)
             descent.step(self._numbers, gradient, 1)
 
     def _retune(self, symbols: Array, samples: Array, weight: Array) -> None:

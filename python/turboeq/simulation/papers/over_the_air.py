@@ -36,12 +36,10 @@ def with_true_synchronisation(receiver: BurstReceiver, heard: Heard) -> bytes | 
 
 def _losses(esn0_db: float, seed: int, length: int, receivers: tuple) -> list[int]:
     """Packets lost of _GROUP, by "ours", "told", or the stock chain with each setting given."""
-    rng, transmitter, ours, told = (
-        np.random.default_rng(seed),
-        BurstTransmitter(),
-        BurstReceiver(),
-        BurstReceiver(),
-    )
+    rng = np.random.default_rng(seed)
+    transmitter = BurstTransmitter()
+    ours = BurstReceiver()
+    told = BurstReceiver()
     form, lost = transmitter._format, np.zeros(len(receivers), int)
     for sequence in range(_GROUP):
         payload = rng.bytes(length)
