@@ -66,8 +66,9 @@ from .simulation.results import Results
 from .training.base import KnownChannel
 from .training.bound import MatchedFilterBound
 from .training.gradient import GradientRule
-from .training.nonlinear import MlpRule, VolterraRule
+from .training.mlp import MlpRule
 from .training.tracking import TrackingRule
+from .training.volterra import VolterraRule
 from .waveforms.base import CyclicPrefix
 from .waveforms.multicarrier import MulticarrierFtn, Ofdm
 

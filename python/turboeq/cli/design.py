@@ -1,7 +1,6 @@
-"""turboeq limit, exit, search, design and split."""
+"""turboeq limit, search and design, which start from a channel's taps."""
 
 import argparse
-import math
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
@@ -14,27 +13,15 @@ from ..analysis.limits import ebn0_limit, information_rate
 from ..channels.linear import TEXTBOOK_TAPS, channel_taps, names_file
 from ..codes.irregular import IrregularLdpcCode
 from ..conventions import Array, esn0_from_ebn0
-from ..files.documents import write_stored
-from ..files.text import blaming
 from ..files.vectors import complex_number, read_taps
 from ..files.writing import write_atomically
 from ..modulation.constellation import Constellation
-from ..simulation import power_split
 from ..simulation.code_search import RATES, DecoderCurves, search_with
-from ..simulation.experiment import Experiment
 from ..simulation.results import columns
 from .options import add_command, add_workers, workers_of
 
 
 def add_commands(commands: Any) -> None:
-    parser = add_command(commands, "exit", exit_chart)
-    parser.add_argument(
-        "experiment", type=Path, help="its turbo receivers are charted at each noise level"
-    )
-    parser.add_argument("-o", "--output", type=Path, required=True, metavar="DIR")
-    parser.add_argument(
-        "--bits", type=int, default=200_000, help="coded bits for each point of a curve"
-    )
 
     parsers = [add_command(commands, run.__name__, run) for run in (limit, search, design)]
     for parser in parsers:
@@ -68,15 +55,6 @@ def add_commands(commands: Any) -> None:
     )
     add_workers(parsers[1])
     parsers[2].add_argument("--max-degree", type=int, default=30)
-
-    parser = add_command(commands, "split", split)
-    parser.add_argument(
-        "experiment", type=Path, help="its link, channel and first receiver are used"
-    )
-    parser.add_argument("--esn0-db", type=float, required=True)
-    parser.add_argument("--layers", type=int, nargs="+", default=[2, 3])
-    parser.add_argument("--packets", type=int, default=1000, help="for each split tried")
-    add_workers(parser)
 
 
 def _setting(options: argparse.Namespace) -> tuple[Array, Any, float]:
@@ -128,33 +106,6 @@ def limit(options: argparse.Namespace) -> None:
         axis.set(xlabel=plots.LABELS["esn0_db"], ylabel="Information rate (bit/symbol)")
         plots.legend(axis)
         plots.save(figure, options.output)
-
-
-def exit_chart(options: argparse.Namespace) -> None:
-    """Draw EXIT charts with measured trajectories, and predict thresholds."""
-    from ..simulation import charts, plots
-
-    experiment = Experiment.load(options.experiment)
-    bits = checks.integer("--bits", options.bits, 1000, 1 << 24)
-    with blaming(options.experiment):
-        found = [
-            charts.chart_of(experiment, index, bits) for index in range(len(experiment.receivers))
-        ]
-    options.output.mkdir(parents=True, exist_ok=True)
-    write_stored(
-        options.output / "exit.json",
-        "exit-charts",
-        {"charts": [charts.as_data(chart) for chart in found]},
-    )
-    plots.save(charts.draw_charts(found), options.output / "exit")
-    for chart in found:
-        verdict = (
-            f"threshold {chart.unit} = {chart.threshold_db:.2f}"
-            if math.isfinite(chart.threshold_db)
-            else "does not converge"
-        )
-        print(f"{chart.receiver}: {verdict}")
-    print(f"Charts are in {options.output}")
 
 
 def _toml_list(values: Array) -> str:
@@ -286,22 +237,3 @@ def design(options: argparse.Namespace) -> None:
         f'type = "irregular_ldpc"\nn = {code.n}\ndegrees = {found.degrees}\nshares = {found.shares}'
     )
     _write_experiment(options, text, [3], 150, found.threshold_db)
-
-
-def split(options: argparse.Namespace) -> None:
-    """Search a hybrid ARQ link's power split for the highest throughput."""
-    experiment = Experiment.load(options.experiment)
-    with workers_of(options) as workers:
-        found = power_split.compare(
-            experiment, options.esn0_db, options.layers, options.packets, workers
-        )
-    lines = [
-        [
-            "/".join(map(str, row["powers"])),
-            f"{row['throughput']:.2f}",
-            f"{row['gain']:+.2f}",
-            f"{row['fer']:.1e}",
-        ]
-        for row in found
-    ]
-    print(columns([["powers", "bit/symbol", "gain", "FER"], *lines]))

@@ -1,14 +1,54 @@
-"""Opens a radio through SoapySDR or UHD."""
+"""The radio of tx and rx, through SoapySDR or UHD."""
 
 import argparse
+import threading
+import time
+from collections.abc import Callable
+from pathlib import Path
 from typing import Any
+
+from gnuradio import gr
+
+from .. import checks
 
 LENGTH_TAG = "burst_len"
 
 
+def add_radio_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--link", type=Path, help="a link file (default: QPSK at rate 1/2)")
+    parser.add_argument(
+        "--sps", type=float, help="samples a symbol (default: 4, or what the recording says)"
+    )
+    parser.add_argument(
+        "--device", help="a SoapySDR driver or arguments, such as rtlsdr; or uhd, or uhd:ARGS"
+    )
+    parser.add_argument("--frequency", type=float, metavar="HZ")
+    parser.add_argument("--rate", type=float, metavar="HZ", help="samples a second")
+    parser.add_argument("--gain", type=float, metavar="DB")
+    parser.add_argument("--antenna")
+
+
+def sample_rate(options: argparse.Namespace, usual: float | None = None) -> float:
+    return checks.number("--rate", (usual or 1e6) if options.rate is None else options.rate, 1e-3)
+
+
+def run_until(top: gr.top_block, ours: Any, is_over: Callable[[], bool]) -> None:
+    """Until the flowgraph ends, or is_over(), or Ctrl-C."""
+    top.start()
+    waiter = threading.Thread(target=top.wait, daemon=True)
+    waiter.start()
+    try:
+        while waiter.is_alive() and not is_over():
+            time.sleep(0.05)
+    finally:
+        top.stop()
+        waiter.join()
+    if ours.error():
+        raise RuntimeError(ours.error().split("\n")[0])
+
+
 def open_device(options: argparse.Namespace, sending: bool) -> Any:
-    """The source or sink block, tuned. "uhd" or "uhd:ARGS" is a USRP; anything else is
-    SoapySDR's."""
+    """The source or sink, tuned. "uhd" or "uhd:ARGS" is a USRP; all else is SoapySDR's."""
     if options.frequency is None or options.rate is None:
         raise ValueError("--device needs --frequency and --rate")
     kind, _, arguments = options.device.partition(":")

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ..conventions import kernels
-from . import campaigns, decode, demo, design, radio, setup_help
+from . import campaigns, decode, demo, design, experiment_tools, rx, setup_help, tx
 
 # Each has add_commands(), whose parsers set `run` to a function that returns the exit code.
-_MODULES = (demo, setup_help, radio, decode, campaigns, design)
+_MODULES = (demo, setup_help, tx, rx, decode, campaigns, design, experiment_tools)
 _READING_PARTS = ("simulate", "exit", "split", "decode", "tx", "rx")
 
 

@@ -51,3 +51,8 @@ def refuse_overwrite(output: Path, *inputs: Path | None) -> None:
     for path in inputs:
         if path and output.is_file() and path.exists() and output.samefile(path):
             raise ValueError(f"the output {output} is also an input, and would be overwritten")
+
+
+def one_of(first: Any, second: Any, message: str) -> None:
+    if (first is None) == (second is None):
+        raise ValueError(f"give either {message}")

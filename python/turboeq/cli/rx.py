@@ -1,13 +1,12 @@
-"""turboeq tx and rx."""
+"""turboeq rx."""
 
 import argparse
 import contextlib
 import itertools
 import math
 import sys
-import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -15,22 +14,20 @@ import numpy as np
 from gnuradio import gr
 from tqdm import tqdm
 
-from .. import checks
 from ..blocks.base import native
-from ..blocks.bursts import BurstSource, SampleSink
+from ..blocks.bursts import SampleSink
 from ..bursts import transfer
-from ..bursts.format import MAX_PAYLOAD, VERSION, default_link
+from ..bursts.format import VERSION, default_link
 from ..bursts.link_test import LinkTest
 from ..bursts.receiver import TAP_COUNT, BurstReceiver, Packet, receiver_defaults
-from ..bursts.transmitter import BurstTransmitter
 from ..conventions import Array
 from ..files.link_file import LinkFile
 from ..files.recordings import Recording, RecordingWriter
 from ..receivers.adaptive import AdaptiveReceiver
 from ..training.gradient import GradientRule
 from ..training.tracking import TrackingRule
-from .devices import LENGTH_TAG, open_device
-from .options import add_command, add_format, progress_bar, refuse_overwrite
+from .devices import add_radio_options, open_device, run_until, sample_rate
+from .options import add_command, add_format, one_of, progress_bar, refuse_overwrite
 
 _RULES: dict[str, Callable[[], Any]] = {
     "tracking": lambda: TrackingRule(TAP_COUNT),
@@ -41,157 +38,36 @@ _RULES: dict[str, Callable[[], Any]] = {
 
 
 def add_commands(commands: Any) -> None:
-    sender, receiver = add_command(commands, "tx", tx), add_command(commands, "rx", rx)
-    sender.add_argument("file", type=Path, nargs="?", help="the file to send")
-    sender.add_argument(
-        "-o",
-        "--output",
-        type=Path,
-        help="write a recording (.sigmf-meta or .cf32) instead of sending",
-    )
-    sender.add_argument(
-        "--test", type=int, metavar="N", help="send N known packets instead of a file"
-    )
-    sender.add_argument(
-        "--repeat",
-        type=int,
-        nargs="?",
-        const=2,
-        default=1,
-        metavar="N",
-        help="send it all N times (2 if not given); 0 is until Ctrl-C",
-    )
-    sender.add_argument("--packet-bytes", type=int, default=1500)
-    sender.add_argument(
-        "--padding", type=int, default=256, help="symbols of silence after each burst"
-    )
-    receiver.add_argument("recording", type=Path, nargs="?", help="SigMF, WAV or raw I/Q")
-    receiver.add_argument("-o", "--output", type=Path, help="the file to write")
-    receiver.add_argument(
+    parser = add_command(commands, "rx", rx)
+    parser.add_argument("recording", type=Path, nargs="?", help="SigMF, WAV or raw I/Q")
+    parser.add_argument("-o", "--output", type=Path, help="the file to write")
+    parser.add_argument(
         "--test", action="store_true", help="measure BER, FER and MI on the packets of tx --test"
     )
-    receiver.add_argument(
+    parser.add_argument(
         "--rule",
         choices=_RULES,
         nargs="+",
         help="instead of the link file's; --test compares several",
     )
-    receiver.add_argument(
+    parser.add_argument(
         "--record",
         type=Path,
         metavar="FILE",
         help="also write what is heard (.sigmf-meta or .cf32)",
     )
-    receiver.add_argument(
+    parser.add_argument(
         "--duration",
         type=float,
         default=math.inf,
         metavar="SECONDS",
         help="stop listening after this long",
     )
-    receiver.add_argument(
+    parser.add_argument(
         "--max-size", type=int, default=1 << 30, metavar="BYTES", help="the largest file to accept"
     )
-    add_format(receiver)
-    for parser in (sender, receiver):
-        parser.add_argument("--link", type=Path, help="a link file (default: QPSK at rate 1/2)")
-        parser.add_argument(
-            "--sps", type=float, help="samples a symbol (default: 4, or what the recording says)"
-        )
-        parser.add_argument(
-            "--device", help="a SoapySDR driver or arguments, such as rtlsdr; or uhd, or uhd:ARGS"
-        )
-        parser.add_argument("--frequency", type=float, metavar="HZ")
-        parser.add_argument("--rate", type=float, metavar="HZ", help="samples a second")
-        parser.add_argument("--gain", type=float, metavar="DB")
-        parser.add_argument("--antenna")
-
-
-def _one_of(first: Any, second: Any, message: str) -> None:
-    if (first is None) == (second is None):
-        raise ValueError(f"give either {message}")
-
-
-def _rate(options: argparse.Namespace, usual: float | None = None) -> float:
-    return checks.number("--rate", (usual or 1e6) if options.rate is None else options.rate, 1e-3)
-
-
-def _run(top: gr.top_block, ours: Any, is_over: Callable[[], bool]) -> None:
-    """Until the flowgraph ends, or is_over(), or Ctrl-C."""
-    top.start()
-    waiter = threading.Thread(target=top.wait, daemon=True)
-    waiter.start()
-    try:
-        while waiter.is_alive() and not is_over():
-            time.sleep(0.05)
-    finally:
-        top.stop()
-        waiter.join()
-    if ours.error():
-        raise RuntimeError(ours.error().split("\n")[0])
-
-
-def tx(options: argparse.Namespace) -> None:
-    """Send a file through a radio, or write its bursts to a recording."""
-    _one_of(options.file, options.test, "a file or --test")
-    _one_of(options.device, options.output, "--device or -o")
-    link = LinkFile(options.link).link if options.link else None
-    transmitter = BurstTransmitter(link, 4 if options.sps is None else options.sps, options.padding)
-    size = checks.integer(
-        "--packet-bytes",
-        options.packet_bytes,
-        transfer.OVERHEAD + 1 if options.file else 0,
-        MAX_PAYLOAD,
-    )
-    repeat = checks.integer("--repeat", options.repeat, 0 if options.device else 1)
-    rate = _rate(options)
-    if options.file and not options.file.is_file():
-        raise ValueError(f"{options.file} is not a file")
-    count = (
-        max(-(-options.file.stat().st_size // (size - transfer.OVERHEAD)), 1)
-        if options.file
-        else checks.integer("--test", options.test, 1)
-    )
-
-    def bursts(bar: tqdm) -> Iterator[Array]:
-        for _ in range(repeat) if repeat else itertools.count():
-            for packet in (
-                transfer.file_packets(options.file, size) if options.file else range(count)
-            ):
-                yield (
-                    transmitter.burst(packet)
-                    if isinstance(packet, bytes)
-                    else transmitter.test_burst(size)
-                )
-                bar.update()
-
-    sink = open_device(options, True) if options.device else None
-    with progress_bar(count * repeat or None, "sending", " bursts") as bar:
-        if sink:
-            top = gr.top_block()
-            source = native.PacketBlock("bursts", BurstSource(bursts(bar), LENGTH_TAG))
-            top.connect(source, sink)
-            _run(top, source, lambda: False)
-        else:
-            for path in (
-                options.output,
-                options.output.with_suffix(".sigmf-data"),
-                options.output.with_suffix(".sigmf-meta"),
-            ):
-                refuse_overwrite(path, options.file, options.link)
-            fields = {
-                "format_version": VERSION,
-                "samples_per_symbol": transmitter.samples_per_symbol,
-            }
-            with contextlib.closing(
-                RecordingWriter(options.output, rate, options.frequency, fields)
-            ) as writer:
-                for samples in bursts(bar):
-                    writer.write(samples)
-    print(
-        f"{'Sent' if sink else 'Wrote'} {count * repeat:,} "
-        f"bursts{'' if sink else f' to {options.output}'}."
-    )
+    add_format(parser)
+    add_radio_options(parser)
 
 
 class _Listener:
@@ -266,15 +142,15 @@ def rx(options: argparse.Namespace) -> int:
     With parts missing it keeps the rest in OUTPUT.partial, lists the gaps and exits with 1. A later
     run with the same OUTPUT fills them in.
     """
-    _one_of(options.recording, options.device, "a recording or --device")
-    _one_of(options.output, options.test or None, "-o or --test")
+    one_of(options.recording, options.device, "a recording or --device")
+    one_of(options.output, options.test or None, "-o or --test")
     if options.recording and options.duration != math.inf:
         raise ValueError("--duration is for a device: a recording is read to its end")
     recording = Recording(options.recording, options.format) if options.recording else None
     told = recording.fields.get("turboeq:samples_per_symbol", 4) if recording else 4
     listener = _Listener(options, told if options.sps is None else options.sps)
     source = None if recording else open_device(options, False)
-    rate = _rate(options, recording.sample_rate if recording else None)
+    rate = sample_rate(options, recording.sample_rate if recording else None)
     samples_per_symbol = next(iter(listener.receivers.values()))._front.rate
     if options.rate or (recording and recording.sample_rate):
         listener.symbol_rate = rate / samples_per_symbol
@@ -315,7 +191,7 @@ def rx(options: argparse.Namespace) -> int:
             top.connect(source, sink)
             deadline = time.monotonic() + options.duration
             with contextlib.suppress(KeyboardInterrupt):
-                _run(top, sink, lambda: listener.is_done() or time.monotonic() > deadline)
+                run_until(top, sink, lambda: listener.is_done() or time.monotonic() > deadline)
         listener.take(np.empty(0, np.complex64), True)
     return _report(listener, options)
 
