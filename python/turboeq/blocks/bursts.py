@@ -63,8 +63,7 @@ def _link_of(link: Link | PathLike | None) -> Link | None:
 
 
 class burst_transmitter_c(gr.hier_block2):
-    """PDUs of up to 8,192 bytes in at "pdus", bursts out, each with a length tag on its first
-    sample.
+    """PDUs of up to 8,192 bytes in at "pdus", bursts out, each starting with a length tag.
 
     `link` is a Link, a link file, or None for the usual one. Give the same `length_tag_key` to the
     UHD or Soapy sink. The other arguments are BurstTransmitter's.
@@ -118,8 +117,7 @@ class _Receiving(PacketWorker):
 class burst_receiver_c(gr.hier_block2):
     """Samples in. At "pdus", each packet whose CRC holds; at "taps", its channel for a display.
 
-    A PDU's metadata are Packet's sequence, position, esn0_db, frequency_offset, taps and
-    iterations.
+    The metadata are Packet's sequence, position, esn0_db, frequency_offset, taps and iterations.
     `link` is as for burst_transmitter_c; a link file also chooses the receiver and its rule.
     """
 

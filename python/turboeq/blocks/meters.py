@@ -97,8 +97,7 @@ class _Informing(Worker):
 
 
 class information_meter_ff(FrameBlock):
-    """LLRs, and optionally the bits that were sent, in. After each frame, the mutual information
-    out.
+    """LLRs, and optionally the bits that were sent, in. Each frame's mutual information out.
 
     It is over the last `window` frames, or all if that is 0, and times `bits_per_symbol`. Without
     the sent bits it is what the LLRs claim.

@@ -148,8 +148,7 @@ class BurstReceiver:
         """Searches on, and reads the header of what it finds. Returns False when out of samples."""
         front, span = self._front, acquisition.SEARCH_SPAN
         last = min(end, front.end + span * front.rate)
-        # Short looks after a burst, where the next is likely; long ones cost less on an idle
-        # channel.
+        # Short looks after a burst, where the next is likely; long ones cost less when idle.
         count = min(int((last - self._next) / front.rate), span + self._look)
         if count < span + acquisition.HOP:
             return False

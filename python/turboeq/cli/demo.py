@@ -50,8 +50,7 @@ class _Flowgraph(gr.top_block):
         super().__init__("turboeq demo")
         self._options, self._folder = options, folder
         self.link = link = Link(NrLdpcCode(100, 200), "qpsk", pilots=11, pilot_cycle=1000)
-        # The stock equalizer takes one training sequence only, so it gets the same 11 in every
-        # frame.
+        # The stock equalizer takes one training sequence, so every frame has the same 11.
         self.stock_link = Link(link.code, "qpsk", pilots=11)
         noise_var = noise_var_at(options.esn0_db)
         known = ShorteningEqualizer("proakis_c", "qpsk", noise_var, memory=2)

@@ -16,8 +16,7 @@ from .trial import Trial
 class HarqTrial(Trial):
     """A frame is a packet, and a frame error a dropped packet, which counts as half wrong.
 
-    Each receiver has its own transmitter, and all see the same fading and noise at each
-    transmission.
+    Each receiver has its own transmitter. All see the same fading and noise at each transmission.
     """
 
     link: HarqLink

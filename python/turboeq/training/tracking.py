@@ -95,8 +95,7 @@ class TrackingRule(Rule):
         if track.decoded and not track.failures:
             self._tune(track.filter)
             return
-        # Without a lock, this frame's pilots are worth using on the frame itself, and so are its
-        # data.
+        # Without a lock, this frame's pilots and data are worth using on the frame itself.
         self._try(frame, frame.known)
         if self.teacher == "decoder" and not track.decoded:
             self.extra_iterations = 4
