@@ -108,8 +108,10 @@ class GradientRule(Rule):
             # The filter, and the size of its steps, follow the input's gain.
             self._detector._filter *= power**-0.5 / self._unit
             self._power, self._unit, self._usable = power, power**-0.5, True
-            if self.start == "estimate" and self._failing > 0.5 and not self._scout:
-                self._send_scout()  # what was learned in a fade is worthless
+            # After a fade or another station's turn, what was learned is worthless.
+            lost = self._link.pilots.count or self._failing > 0.5
+            if self.start == "estimate" and lost and not self._scout:
+                self._send_scout()
         elif self._usable:
             self._power += 0.1 * (power - self._power)
         if self._scout:

@@ -16,6 +16,8 @@ from .tracking import POWER_JUMP
 class ModelRule(Rule):
     """The samples are scaled to a power of 1 by `_gain` before a model sees them."""
 
+    _noise: float
+
     def attach(self, link: Link, equalizer: Equalizer) -> None:
         if not isinstance(equalizer, ModelEqualizer):
             raise TypeError(
