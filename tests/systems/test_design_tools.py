@@ -142,9 +142,8 @@ def test_irregular_codes_of_any_size_decode(rng, k, n):
 
 
 def test_the_commands_print_and_plot(tmp_path):
-    assert "Eb/N0 0.1" in turboeq(
-        "limit", "1,0", "--esn0-db", 0, "-o", tmp_path / "limit.png"
-    )  # 0.19 dB for BPSK
+    limit = turboeq("limit", "1,0", "--esn0-db", 0, "-o", tmp_path / "limit.png")
+    assert "Eb/N0 0.1" in limit  # 0.19 dB for BPSK
     assert "Predicted threshold" in turboeq(
         "design", "dicode", "--rate", 0.6, "-k", 3000, "--max-degree", 10, "-o", tmp_path
     )
@@ -158,7 +157,6 @@ def test_the_commands_print_and_plot(tmp_path):
         tmp_path,
     )
     thresholds = [float(line.split()[-1]) for line in output.splitlines() if "threshold" in line]
-    exact, ep, mmse = thresholds
-    assert 3.2 < exact < 4 < 5 < mmse < 5.6  # where their simulated waterfalls are
-    assert ep < mmse
+    # The waterfalls of MAP, EP and MMSE, simulated with 65,534 bits a frame and 60 iterations.
+    assert thresholds == pytest.approx([3.3, 3.75, 4.95], abs=0.3)
     assert (tmp_path / "limit.png").stat().st_size > 10_000 < (tmp_path / "exit.png").stat().st_size

@@ -78,13 +78,26 @@ def equalizer_exit(
     link = Link(Uncoded(bits), constellation, interleaver="none", waveform=equalizer.waveform)
     sent = np.concatenate([kernels.random_bits(bits, seed), link._filler])
     samples = Noise(noise_var, seed + 1).apply(channel.apply(link.transmit(sent[:bits])))
-    outputs = [
-        equalizer._detect(samples, gaussian_llrs(sent, prior, seed + 2), True, LLR_LIMIT)
-        for prior in priors
-    ]
-    return ExitCurve(
-        np.array(priors, float), np.array([mutual_information(llr, sent) for llr in outputs])
+    found = []
+    for prior in priors:
+        given = gaussian_llrs(sent, prior, seed + 2)
+        llr = equalizer._detect(samples, given, True, LLR_LIMIT)
+        if equalizer._echoes_prior and prior < CONVERGED:
+            found.append(_news(llr, given, gaussian_llrs(sent, prior, seed + 3), sent))
+        else:
+            found.append(mutual_information(llr, sent))
+    return ExitCurve(np.array(priors, float), np.array(found))
+
+
+def _news(llr: Array, prior: Array, unseen: Array, sent: Array) -> float:
+    """The information in `llr`, less its echo of the prior, which tells the decoder nothing.
+
+    The echo is what `llr` adds to an `unseen` prior of the same quality but not to its own.
+    """
+    alone, with_own, with_unseen = (
+        spread_of(mutual_information(each, sent)) ** 2 for each in (llr, llr + prior, llr + unseen)
     )
+    return float(information_of(math.sqrt(max(alone + with_own - with_unseen, 0))))
 
 
 def decoder_exit(

@@ -24,6 +24,8 @@ class Equalizer(Shown, ABC):
     constellation: Constellation | None = None
     #: The waveform that it expects, or None for one sample a symbol.
     waveform: Waveform | None = None
+    #: Whether some of a bit's own prior comes back in its output.
+    _echoes_prior = False
 
     @abstractmethod
     def equalize(self, samples: ArrayLike, prior: ArrayLike = None) -> Array:

@@ -111,6 +111,7 @@ class EpEqualizer(MmseEqualizer):
         )
         self._self_iterations = checks.integer("self_iterations", self_iterations, 0, 100)
         self._damping = checks.number("damping", damping, 0, 0.99)
+        self._echoes_prior = self._self_iterations > 0
 
 
 def prior_of_size(prior: Array | None, bits: int) -> Array:
