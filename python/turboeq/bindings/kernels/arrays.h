@@ -1,5 +1,7 @@
 #pragma once
 
+#include "gil.h"
+
 #include <gnuradio/turboeq/kernels/types.h>
 
 #include <pybind11/complex.h>
@@ -66,17 +68,6 @@ inline float* in_place(const py::object& values, size_t floats)
     auto whole = py::reinterpret_borrow<py::array>(values);
     require(size_t(whole.nbytes()) == floats * sizeof(float), "the arrays differ in size");
     return static_cast<float*>(whole.mutable_data());
-}
-
-/// Runs a kernel while other Python threads go on, unless it is only a few thousand operations:
-/// handing the interpreter over and back would then cost more than it frees.
-template <class Work>
-void without_gil(Work work, size_t operations = ~size_t())
-{
-    std::optional<py::gil_scoped_release> release;
-    if (operations > 2000)
-        release.emplace();
-    work();
 }
 
 namespace pybind11::detail
