@@ -87,7 +87,7 @@ def test_the_equalizer_equals_the_matrix_solution(rng, method):
 def test_ber_at_5_db_matches_the_reference(rng, pulse, method, reference):
     waveform, noise_var = tq.MulticarrierFtn(192, 128, pulse), 2 * 10**-0.5
     link = tq.Link(tq.ConvolutionalCode(196_606, (0o7, 0o5)), "bpsk", waveform=waveform)
-    bits = random_bits(rng, 6, link.code.k)
+    bits = random_bits(rng, 16, link.code.k)
     receiver = tq.TurboReceiver(
         link, tq.FtnEqualizer(waveform, "bpsk", noise_var, method), 6, keep_iterations=True
     )

@@ -109,9 +109,8 @@ class DecoderCurves:
         ]
         found = {}
         for index, path in enumerate(paths):
-            with contextlib.suppress(
-                OSError, ValueError, KeyError, TypeError
-            ):  # then it is measured again
+            # A curve that cannot be read is measured again.
+            with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
                 found[index] = ExitCurve(*np.array(read_stored(path, "exit-curve")["curve"], float))
         missing = [index for index in range(len(jobs)) if index not in found]
         self._folder.mkdir(parents=True, exist_ok=True)
