@@ -55,7 +55,7 @@ private:
         for (size_t t = frame.steps; t-- > 0; std::swap(adjoint, next)) {
             const V *a = alpha + t * sv(), *b = beta + (t + 1) * sv(), *g = gamma + t * ev();
             const V scale = Set(d, this->alpha_scale[t]);
-            const bool shared = Ring::bounded && this->same_labels;
+            const bool shared = Ring::bounded && this->period == 1;
             const V common = shared ? by_outputs(t, 0, d_extrinsic, Set(d, T(1))) : Zero(d);
             const auto edge = [&](size_t i) TURBOEQ_LAMBDA {
                 const V ahead = Ring::times(w.from(a, i), g[i]),

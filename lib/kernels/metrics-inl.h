@@ -31,12 +31,13 @@ siso_tables& tables_for(siso::workspace& w)
     I* label = tables.labels.get<I>(edges);
     T* masks = tables.masks.get<T>(2 * bits * edges);
     T* signs = tables.signs.get<T>(bits * labels);
-    tables.same_labels = true;
+    tables.period = 1;
     for (size_t i = 0; i < edges; ++i) {
         const size_t e = i % g.edges();
         source[i] = lanes > 1 ? e / g.inputs % lanes : e / g.inputs;
         label[i] = g.label[e];
-        tables.same_labels &= label[i] == label[i % lanes];
+        while (label[i] != label[i % (tables.period * lanes)])
+            tables.period *= 2;
         for (size_t j = 0; j < 2 * bits; ++j)
             masks[j * edges + i] = g.bit(e, j / 2) == j % 2 ? Ring::one : Ring::zero;
     }
@@ -60,9 +61,9 @@ class edge_metrics
 public:
     edge_metrics(siso::workspace& w, siso_tables& tables)
         : frame(w.frame), edges(w.graph.edges()), bits(w.graph.label_bits),
-          label_vectors(((size_t(1) << bits) + N - 1) / N), same_labels(tables.same_labels),
+          label_vectors(((size_t(1) << bits) + N - 1) / N), period(tables.period),
           labels(tables.labels.get<I>(0)), signs(tables.signs.get<V>(0)), llr(w.llr.get<float>(0)),
-          table(w.label_table.get<V>(label_vectors)),
+          table(w.label_table.get<V>(label_vectors + period)),
           weights(w.weights.get<V>(frame.z ? frame.weight_sets * 3 * vectors() : 0))
     {
     }
@@ -165,12 +166,15 @@ private:
         const D d;
         const size_t width = vectors();
         const V* w = weights + std::min(t, frame.weight_sets - 1) * 3 * width;
-        const bool seen = usable(frame.z[t]), spread = frame.llr && !same_labels;
+        const bool seen = usable(frame.z[t]), spread = frame.llr && period > 1;
+        V* const offsets = table + label_vectors;
         if (frame.llr) {
             for (size_t v = 0; v < label_vectors; ++v)
                 table[v] = label_priors(t, v);
-            if (same_labels)
+            if (!spread)
                 offset = Add(offset, by_label(0));
+            for (size_t i = 0; spread && i < std::min(period, width); ++i)
+                offsets[i] = Add(offset, by_label(i));
         }
         const V re = Set(d, frame.z[t].real()), im = Set(d, frame.z[t].imag());
         const auto observed = [&](size_t i, V rest) TURBOEQ_LAMBDA {
@@ -183,7 +187,7 @@ private:
             return;
         }
         for (size_t i = 0; i < width; ++i) {
-            const V rest = spread ? Add(offset, by_label(i)) : offset;
+            const V rest = spread ? offsets[i & (period - 1)] : offset;
             use(i, seen ? observed(i, rest) : rest);
         }
     }
@@ -208,8 +212,7 @@ private:
     }
 
     const siso_frame frame;
-    const size_t edges, bits, label_vectors;
-    const bool same_labels;
+    const size_t edges, bits, label_vectors, period;
     const I* const labels;
     const V* const signs;
     const float* const llr;

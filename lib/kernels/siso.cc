@@ -42,18 +42,23 @@ bool with_wiring(siso::workspace& w, float* extrinsic, const siso_gradient* grad
             };
             if (is(16, 4))
                 return sweep_once<R, register_wiring<D, 16, 4>, true>(w, extrinsic, gradient);
-            if (!w.frame.keep) {
-                const bool wide = w.graph.states >= MaxLanes(D());
-                const auto run =
-                    is(4, 2)                      ? sweep_once<R, register_wiring<D, 4, 2>, false>
-                    : is(8, 2)                    ? sweep_once<R, register_wiring<D, 8, 2>, false>
-                    : is(16, 2)                   ? sweep_once<R, register_wiring<D, 16, 2>, false>
-                    : is(64, 2)                   ? sweep_once<R, register_wiring<D, 64, 2>, false>
-                    : wide && w.graph.inputs == 4 ? sweep_once<R, register_wiring<D, 0, 4>, false>
-                    : wide && w.graph.inputs == 8 ? sweep_once<R, register_wiring<D, 0, 8>, false>
-                                                  : sweep_once<R, register_wiring<D>, true>;
+            const auto run = is(4, 2)    ? sweep_once<R, register_wiring<D, 4, 2>, false>
+                             : is(8, 2)  ? sweep_once<R, register_wiring<D, 8, 2>, false>
+                             : is(16, 2) ? sweep_once<R, register_wiring<D, 16, 2>, false>
+                             : is(64, 2) ? sweep_once<R, register_wiring<D, 64, 2>, false>
+                                         : nullptr;
+            if (run && !w.frame.keep)
                 return run(w, extrinsic, gradient);
-            }
+        }
+        // Larger ones at least have the loop over a state's edges unrolled.
+        if constexpr (R::bounded && MaxLanes(D()) >= 4) {
+            const size_t inputs = w.graph.inputs;
+            const auto run = inputs == 4    ? sweep_once<R, register_wiring<D, 0, 4>, false>
+                             : inputs == 8  ? sweep_once<R, register_wiring<D, 0, 8>, false>
+                             : inputs == 16 ? sweep_once<R, register_wiring<D, 0, 16>, false>
+                                            : nullptr;
+            if (run && !w.frame.keep && w.graph.states >= MaxLanes(D()))
+                return run(w, extrinsic, gradient);
         }
         return sweep_once<R, register_wiring<D>, Differentiable>(w, extrinsic, gradient);
     }

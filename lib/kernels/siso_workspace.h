@@ -14,7 +14,8 @@ enum class arithmetic { single, twice, log, max_single, max_twice };
 /// A trellis laid out in vectors for one arithmetic and vector length.
 struct siso_tables {
     size_t lanes = 0;
-    bool same_labels = false; // every vector of edges has the labels of the first
+    /// The labels repeat after this many vectors of edges: a power of two, perhaps beyond the last.
+    size_t period = 0;
     scratch source, labels, masks, signs;
 };
 

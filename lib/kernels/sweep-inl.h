@@ -57,7 +57,8 @@ public:
                 std::copy_n(checkpoints + c * sv(), sv(), alpha);
                 forward(alpha, length(c));
             }
-            if (same_labels && wiring.lanes_are_states() && !frame.keep)
+            if (period <= (Wiring::fixed_state_vectors ? 1 : sv()) && wiring.lanes_are_states() &&
+                !frame.keep)
                 backward<true>(alpha_of(c), length(c));
             else
                 backward<false>(alpha_of(c), length(c));
@@ -76,8 +77,7 @@ protected:
     const trellis& graph;
     const Wiring wiring;
     edge_metrics<Ring, Wiring::fixed_edge_vectors> metrics;
-    const size_t bits;
-    const bool same_labels;
+    const size_t bits, period;
     const V* masks;
     size_t chunk;
     V *gamma, *alpha, *beta, *sums, *locals;
@@ -92,7 +92,7 @@ private:
     /// chunk at a time, and a still longer one its forward recursion too, from checkpoints.
     sweep(siso::workspace& w, siso_tables& tables)
         : frame(w.frame), graph(w.graph), wiring(graph, tables.source.get<I>(0)),
-          metrics(w, tables), bits(graph.label_bits), same_labels(tables.same_labels),
+          metrics(w, tables), bits(graph.label_bits), period(tables.period),
           masks(tables.masks.get<V>(0)), llr(w.llr.get<float>(0))
     {
         const size_t steps = frame.steps, step_bytes = (ev() + sv()) * sizeof(V);
@@ -205,7 +205,8 @@ private:
         const Ring plus;
         const Wiring w = wiring;
         const size_t states = w.state_vectors(), edges = w.edge_vectors(), sides = 2 * bits;
-        const bool keep = frame.keep, alike = same_labels;
+        const bool keep = frame.keep;
+        const size_t kinds = ByState && Wiring::fixed_state_vectors ? 1 : period;
         state_values now_(locals), next_(locals + states);
         vectors<V, Wiring::fixed_edge_vectors> joint_(locals + 2 * states);
         V *now = now_,
@@ -228,16 +229,28 @@ private:
             };
             w.leaving(edge, plus, spare,
                       [&](size_t i, V sum) TURBOEQ_LAMBDA { next[i] = Ring::rescale(sum, scale); });
-            if (ByState || alike) {
-                const size_t terms = ByState ? states : edges;
-                V all = ByState ? Ring::times(a[states], now[0]) : joint[0];
+            // The total of the vectors that have the labels of vector `first`.
+            const auto alike = [&](size_t first, size_t stride) TURBOEQ_LAMBDA {
+                V all = ByState ? Ring::times(a[states + first], now[first]) : joint[first];
                 TURBOEQ_UNROLL
-                for (size_t i = 1; i < terms; ++i)
+                for (size_t i = first + stride; i < (ByState ? states : edges); i += stride)
                     all = plus(all, ByState ? Ring::times(a[states + i], now[i]) : joint[i]);
-                all = ByState ? Ring::times(all, peak) : all;
+                return ByState ? Ring::times(all, peak) : all;
+            };
+            if (kinds == 1) {
+                const V all = alike(0, 1);
                 for (size_t j = 0; j < sides; j += 2) {
                     partial[j * N + t % N] = Ring::times(all, mask[j * edges]);
                     partial[(j + 1) * N + t % N] = Ring::times(all, mask[(j + 1) * edges]);
+                }
+            } else if (!Wiring::fixed_state_vectors && (ByState || kinds < edges)) {
+                for (size_t i = 0; i < kinds; ++i) {
+                    const V all = alike(i, kinds);
+                    for (size_t j = 0; j < sides; ++j) {
+                        V& sum = partial[j * N + t % N];
+                        const V share = Ring::times(all, mask[j * edges + i]);
+                        sum = i ? plus(sum, share) : share;
+                    }
                 }
             } else {
                 for (size_t j = 0; j < sides; ++j) {

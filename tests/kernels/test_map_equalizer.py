@@ -33,6 +33,7 @@ def received(rng, name, taps, count, esn0_db):
         ("qpsk", 4, 6),
         ("8psk", 2, 4),
         ("16qam", 1, 3),
+        ("16qam", 2, 4),
         ("64qam", 1, 2),
     ],
 )
