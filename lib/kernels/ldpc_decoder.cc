@@ -15,8 +15,8 @@ namespace gr::turboeq::kernels::HWY_NAMESPACE
 // With these, and a lower message limit for dense columns, 16-bit beliefs cannot overflow.
 constexpr float input_limit = 100, sum_limit = 500, message_limit = 60;
 
-// A check rule turns the messages q into a row's replies, calling reply(i, magnitude) with each.
-// The sign of a reply is the decoder's business. `Most` bounds `count`.
+// A check rule turns the messages q into a row's replies, calling reply(i, value) with each.
+// A reply has the sign of `sign` xor its own message. `Most` bounds `count`.
 
 /// The exact rule. With e = exp(-|q|), combining two messages gives (e1 + e2) / (1 + e1 e2), so
 /// numerator and denominator grow by one multiply-add each and nothing cancels.
@@ -26,10 +26,9 @@ struct sum_product {
     using V = Vec<D>;
     static constexpr float scale = 1;
     static constexpr size_t unrolled = 0;
-    static HWY_INLINE V with_sign(V magnitude, V sign) { return CopySign(magnitude, sign); }
 
     template <size_t Most, class Reply>
-    static HWY_INLINE void replies(const V* q, size_t count, V limit, Reply reply)
+    static HWY_INLINE void replies(const V* q, size_t count, V sign, V limit, Reply reply)
     {
         const D d;
         V e[Most], above[Most], below[Most];
@@ -53,7 +52,8 @@ struct sum_product {
             const V ratio = log_ratio(d, MulAdd(above[i], top, Mul(below[i], bottom)),
                                       MulAdd(above[i], bottom, Mul(below[i], top)));
             // Rounding must not invent a belief where there was none.
-            reply(i, IfThenElseZero(Gt(ratio, Set(d, 1e-6f)), Min(ratio, limit)));
+            const V size = IfThenElseZero(Gt(ratio, Set(d, 1e-6f)), Min(ratio, limit));
+            reply(i, CopySign(size, Xor(sign, q[i])));
             absorb(top, bottom, i);
         }
     }
@@ -67,28 +67,28 @@ struct min_sum {
     static constexpr float scale = 16;
     /// Rows up to this degree get code of their own, in which the messages stay in registers.
     static constexpr size_t unrolled = MaxLanes(D()) >= 16 ? 10 : 0;
-    static HWY_INLINE V with_sign(V magnitude, V sign)
-    {
-        return IfThenElse(Lt(sign, Zero(D())), Neg(magnitude), magnitude);
-    }
 
     template <size_t Most, class Reply>
-    static HWY_INLINE void replies(const V* q, size_t count, V limit, Reply reply)
+    static HWY_INLINE void replies(const V* q, size_t count, V sign, V limit, Reply reply)
     {
-        V least = limit, second = limit, size[Most];
+        const D d;
+        const RebindToUnsigned<D> du;
+        V size[Most], before[Most], least = limit;
 #pragma GCC unroll 19
         for (size_t i = 0; i < count; ++i) {
-            size[i] = Abs(q[i]);
-            second = Min(second, Max(least, size[i]));
-            least = Min(least, size[i]);
+            before[i] = least;
+            least = Min(least, size[i] = Abs(q[i]));
         }
-        const auto shrunk = [](V x) TURBOEQ_LAMBDA {
-            return Max(Sub(Sub(x, ShiftRight<3>(x)), Set(D(), 3)), Zero(D()));
-        };
-        const V for_others = shrunk(least), for_least = shrunk(second);
+        // One multiply gives both the 7/8 and the sign: flipping its bits negates the factor.
+        const V factor = Xor(ShiftRight<15>(sign), Set(d, 28673));
 #pragma GCC unroll 19
-        for (size_t i = 0; i < count; ++i)
-            reply(i, IfThenElse(Eq(size[i], least), for_least, for_others));
+        for (size_t done = 0; done < count; ++done) {
+            const size_t i = count - 1 - done;
+            const V other = done ? Min(before[i], least) : before[i];
+            const V less = BitCast(d, SaturatedSub(BitCast(du, other), Set(du, 3)));
+            reply(i, MulFixedPoint15(less, Xor(factor, ShiftRight<15>(q[i]))));
+            least = done ? Min(least, size[i]) : size[i];
+        }
     }
 };
 
@@ -108,13 +108,17 @@ public:
         : plan(plan), z(plan.z * B), padded(round_up(z, N)), pitch(padded + 2 * N),
           variables(plan.columns * z)
     {
-        thread_local scratch memory[6];
+        thread_local scratch memory[8];
         messages = memory[0].get<T>(plan.edges.size() * padded);
         buffers = memory[1].get<T>((Batch ? 1 : 2) * pitch * plan.columns);
         place = memory[2].get<uint32_t>(plan.columns);
         input = memory[3].get<T>(plan.n * B + variables);
         beliefs = memory[4].get<T>(variables + 2 * N);
         by_lane = memory[5].get<float>(Batch ? plan.n * B : 0);
+        decisions = memory[6].get<uint32_t>(Batch ? plan.k : 0);
+        addresses = memory[7].get<uint32_t>(Batch ? plan.edges.size() * plan.z : 0);
+        if (Batch)
+            list_addresses();
     }
 
     /// Decodes `count` frames, which is 1 unless this is a Batch.
@@ -154,6 +158,20 @@ public:
     }
 
 private:
+    /// In a batch the columns stay put, so each message meets the same belief on every iteration.
+    void list_addresses()
+    {
+        uint32_t* address = addresses;
+        size_t first = 0;
+        for (const size_t end : plan.row_ends) {
+            for (size_t lane = z; lane > 0; lane -= N)
+                for (size_t i = first; i < end; ++i)
+                    *address++ = pitch * plan.edges[i].column +
+                                 wrapped(plan.edges[i].shift * B + lane - N, z);
+            first = end;
+        }
+    }
+
     static void quantise(const float* llr, size_t count, T* out)
     {
         over_floats(count, [=](auto d, size_t i) TURBOEQ_LAMBDA {
@@ -241,18 +259,37 @@ private:
         }
     }
 
+    void decide(uint8_t* HWY_RESTRICT bits, size_t frames) const
+    {
+        static_assert(B <= 32, "a word holds the decisions of all lanes");
+        const T* HWY_RESTRICT belief = beliefs;
+        uint32_t* HWY_RESTRICT words = decisions;
+        const size_t k = plan.k;
+        for (const auto run : plan.information) {
+            for (int32_t i = 0; i < run.length; ++i) {
+                if constexpr (Batch) {
+                    uint8_t mask[8] = {};
+                    StoreMaskBits(D(), Gt(Load(D(), belief + (run.variable + i) * B), Zero(D())),
+                                  mask);
+                    words[run.bit + i] =
+                        mask[0] | mask[1] << 8 | mask[2] << 16 | uint32_t(mask[3]) << 24;
+                } else {
+                    bits[run.bit + i] = belief[run.variable + i] > 0;
+                }
+            }
+        }
+        for (uint32_t f = 0; Batch && f < frames; ++f)
+            for (size_t i = 0; i < k; ++i)
+                bits[f * k + i] = words[i] >> f & 1;
+    }
+
     void finish(const decoding& job, size_t first, size_t count, float* extrinsic)
     {
         const T* HWY_RESTRICT belief = beliefs;
         for (const auto run : plan.sent)
             subtract(belief + run.variable * B, input + run.bit * B, run.length * B, job.limit,
                      extrinsic + run.bit * B);
-        for (size_t f = 0; f < count; ++f) {
-            uint8_t* HWY_RESTRICT bits = job.bits + (first + f) * plan.k;
-            for (const auto run : plan.information)
-                for (int32_t i = 0; i < run.length; ++i)
-                    bits[run.bit + i] = belief[(run.variable + i) * B + f] > 0;
-        }
+        decide(job.bits + first * plan.k, count);
         if (job.state) {
             for (size_t v = 0; v < variables; ++v)
                 job.state[v] = belief[v] - input[plan.n + v];
@@ -284,14 +321,15 @@ private:
         size_t step[most];
         V q[most];
 #pragma GCC unroll 19
-        for (size_t i = 0; i < degree; ++i) {
+        for (size_t i = 0; i < (Batch ? 0 : degree); ++i) {
             uint32_t& at = place[edges[i].column];
             from[i] = buffers + at;
-            step[i] = Batch ? edges[i].shift * B : edges[i].step;
-            // Alone, writing goes to the column's other buffer: later lanes still read this one.
-            if (!Batch)
-                to[i] = buffers + (at = (4 * edges[i].column + 1) * pitch - at);
+            step[i] = edges[i].step;
+            // Writing goes to the column's other buffer: later lanes still read this one.
+            to[i] = buffers + (at = (4 * edges[i].column + 1) * pitch - at);
         }
+        T* const columns = buffers;
+        const uint32_t* address = addresses + (Batch ? (message - messages) / N : 0);
         // Backwards, so that the copy of the first vector overwrites the last one's unused lanes.
         for (size_t lane = padded; lane > 0; message += degree * N) {
             lane -= N;
@@ -299,19 +337,18 @@ private:
             T* source[most];
 #pragma GCC unroll 19
             for (size_t i = 0; i < degree; ++i) {
-                source[i] = from[i] + wrapped(step[i] + lane, size);
+                source[i] = Batch ? columns + *address++ : from[i] + wrapped(step[i] + lane, size);
                 q[i] = Sub(LoadU(d, source[i]), Load(d, message + i * N));
                 sign = Xor(sign, q[i]);
             }
-            Rule::template replies<most>(
-                q, degree, limit, [&](size_t i, V magnitude) TURBOEQ_LAMBDA {
-                    const V reply = Rule::with_sign(magnitude, Xor(sign, q[i])),
-                            belief = Add(q[i], reply);
-                    Store(reply, d, message + i * N);
-                    Store(belief, d, Batch ? source[i] : to[i] + lane);
-                    if (!Batch && N > 1 && lane == 0)
-                        StoreU(belief, d, to[i] + size);
-                });
+            Rule::template replies<most>(q, degree, sign, limit,
+                                         [&](size_t i, V reply) TURBOEQ_LAMBDA {
+                                             const V belief = Add(q[i], reply);
+                                             Store(reply, d, message + i * N);
+                                             Store(belief, d, Batch ? source[i] : to[i] + lane);
+                                             if (!Batch && N > 1 && lane == 0)
+                                                 StoreU(belief, d, to[i] + size);
+                                         });
         }
     }
 
@@ -375,7 +412,7 @@ private:
     const size_t z, padded, pitch, variables;
     T *messages, *buffers, *beliefs, *input;
     float* by_lane;
-    uint32_t* place;
+    uint32_t *place, *decisions, *addresses;
 };
 
 template <template <class> class Rule, class T>
@@ -387,8 +424,11 @@ void decode_all(const ldpc_code::schedule& plan, const decoding& job)
     // A batch runs until its slowest frame ends, so it pays only where a circulant is small.
     if (N > 1 && plan.z < 2 * N && plan.edges.size() * plan.z < 1 << 19) {
         const size_t least = std::max<size_t>(std::min(plan.z, N / 2), 2);
-        for (; job.frames - done >= least; done += std::min(N, job.frames - done))
-            layered_decoder<Wide, true>(plan).decode(job, done, std::min(N, job.frames - done));
+        if (job.frames >= least) {
+            layered_decoder<Wide, true> batch(plan);
+            for (; job.frames - done >= least; done += std::min(N, job.frames - done))
+                batch.decode(job, done, std::min(N, job.frames - done));
+        }
     }
     for (; done < job.frames; ++done) {
         if (plan.z > 1)
