@@ -23,7 +23,14 @@ constexpr size_t N = MaxLanes(D());
 // As in the engine, values that would underflow are raised to a floor, which bounds the error.
 constexpr float peak = 0x1p58f, floor_value = 0x1p-126f;
 
-template <size_t S>
+/// The label of edge e in the turbo code of UMTS and LTE, (13,15).
+constexpr size_t lte_label(size_t e)
+{
+    return 2 * __builtin_parity(e & 0b1101) + __builtin_parity(e & 0b1011);
+}
+
+/// With `Lte`, the labels are constants, which lets their values stay in registers.
+template <size_t S, bool Lte>
 class turbo_batch
 {
     static constexpr size_t chunk = 32; // steps whose forward values are recomputed at a time
@@ -40,7 +47,7 @@ public:
         word = free;
         checkpoints = word + code.n;
         for (size_t e = 0; e < 2 * S; ++e)
-            label[e] = code.graph.label[e];
+            labels[e] = code.graph.label[e];
     }
 
     void decode(const decoding& job, size_t first, size_t count, std::vector<bool>& done)
@@ -93,6 +100,8 @@ private:
     static HWY_INLINE V limited(V llr, V limit) { return Min(Max(llr, Neg(limit)), limit); }
     static HWY_INLINE V log_of(V odds) { return log_ratio(D(), odds, Set(D(), 1)); }
 
+    HWY_INLINE size_t label(size_t e) const { return Lte ? lte_label(e) : labels[e]; }
+
     /// Where step t of a decoder finds its input bit. Each decoder's tail has places of its own.
     HWY_INLINE size_t bit_of(size_t side, size_t t) const
     {
@@ -126,12 +135,17 @@ private:
         value[3] = Mul(value[1], input_odds);
     }
 
-    /// Takes the sums as the new states, and at every fourth step brings them back to the peak.
-    static HWY_INLINE void advance(const V* sums, size_t step, V* states)
+    static HWY_INLINE void copy_states(const V* from, V* to)
     {
         TURBOEQ_UNROLL
         for (size_t s = 0; s < S; ++s)
-            states[s] = sums[s];
+            to[s] = from[s];
+    }
+
+    /// Takes the sums as the new states, and at every fourth step brings them back to the peak.
+    static HWY_INLINE void advance(const V* sums, size_t step, V* states)
+    {
+        copy_states(sums, states);
         if (step % 4 != 3)
             return;
         V even = Set(D(), 1), odd = even;
@@ -152,15 +166,16 @@ private:
         TURBOEQ_UNROLL
         for (size_t s = 0; s < S; ++s)
             sums[s] =
-                MulAdd(alpha[s / 2], value[label[s]],
-                       MulAdd(alpha[(s + S) / 2], value[label[s + S]], Set(D(), floor_value)));
+                MulAdd(alpha[s / 2], value[label(s)],
+                       MulAdd(alpha[(s + S) / 2], value[label(s + S)], Set(D(), floor_value)));
         advance(sums, step, alpha);
     }
 
     static HWY_INLINE void in_state_zero(V* states)
     {
-        std::fill_n(states, S, Zero(D()));
-        states[0] = Set(D(), peak);
+        TURBOEQ_UNROLL
+        for (size_t s = 0; s < S; ++s)
+            states[s] = Set(D(), s ? 0 : peak);
     }
 
     /// One decoder's pass. It leaves the other's input, and if `Outputs`, its own LLRs too.
@@ -173,22 +188,21 @@ private:
         in_state_zero(alpha);
         for (size_t t = 0; t < steps; ++t) {
             if (t % chunk == 0)
-                std::copy_n(alpha, S, checkpoints + t / chunk * S);
+                copy_states(alpha, checkpoints + t / chunk * S);
             __builtin_prefetch(input + bit_of(side, std::min(t + 16, steps - 1)));
-            label_values(input[bit_of(side, t)], parities[t], values[0]);
-            step_forward(alpha, values[0], t);
+            V value[4];
+            label_values(input[bit_of(side, t)], parities[t], value);
+            step_forward(alpha, value, t);
         }
         in_state_zero(beta);
         for (size_t first = (steps - 1) / chunk * chunk; first < steps; first -= chunk) {
             const size_t count = std::min(chunk, steps - first);
-            std::copy_n(checkpoints + first / chunk * S, S, alpha);
+            copy_states(checkpoints + first / chunk * S, alpha);
             for (size_t i = 0; i < count; ++i) {
                 const size_t bit = bit_of(side, first + i);
                 __builtin_prefetch(systematic + bit);
                 __builtin_prefetch(input + bit_of(side, first + i - std::min(first, chunk)));
-                TURBOEQ_UNROLL
-                for (size_t s = 0; s < S; ++s)
-                    alphas[i][s] = alpha[s];
+                copy_states(alpha, alphas[i]);
                 label_values(input[bit], parities[first + i], values[i]);
                 step_forward(alpha, values[i], i);
             }
@@ -227,17 +241,17 @@ private:
         by_input[0] = by_input[1] = by_parity[0] = by_parity[1] = Zero(d);
         TURBOEQ_UNROLL
         for (size_t s = 0; s < S; ++s) {
-            const V first = MulAdd(value[label[2 * s]], beta[2 * s % S], Set(d, floor_value));
+            const V first = MulAdd(value[label(2 * s)], beta[2 * s % S], Set(d, floor_value));
             const V second =
-                MulAdd(value[label[2 * s + 1]], beta[(2 * s + 1) % S], Set(d, floor_value));
+                MulAdd(value[label(2 * s + 1)], beta[(2 * s + 1) % S], Set(d, floor_value));
             sums[s] = Add(first, second);
             // Of the two edges that leave a state, one has input 0 and the other input 1.
-            const bool swapped = label[2 * s] >> 1;
+            const bool swapped = label(2 * s) >> 1;
             by_input[0] = MulAdd(alpha[s], swapped ? second : first, by_input[0]);
             by_input[1] = MulAdd(alpha[s], swapped ? first : second, by_input[1]);
             for (size_t p = 0; Outputs && p < 2; ++p) {
-                const V part = Add((label[2 * s] & 1) == p ? first : Zero(d),
-                                   (label[2 * s + 1] & 1) == p ? second : Zero(d));
+                const V part = Add((label(2 * s) & 1) == p ? first : Zero(d),
+                                   (label(2 * s + 1) & 1) == p ? second : Zero(d));
                 by_parity[p] = MulAdd(alpha[s], part, by_parity[p]);
             }
         }
@@ -272,24 +286,29 @@ private:
 
     const turbo_layout& code;
     const size_t k, steps, tail;
-    size_t label[2 * S];
+    size_t labels[2 * S];
     V *systematic, *input, *parity[2], *told[2], *posterior, *first_opinion, *word, *checkpoints;
     V least_total;
     Mask<D> open;
 };
 
-template <size_t S>
+template <size_t S, bool Lte = false>
 void decode_with(const turbo_layout& code, const decoding& job, std::vector<bool>& done)
 {
     if (code.graph.states != S)
         return;
     for (size_t first = 0; first + std::max<size_t>(N / 4, 2) <= job.frames; first += N)
-        turbo_batch<S>(code).decode(job, first, std::min(N, job.frames - first), done);
+        turbo_batch<S, Lte>(code).decode(job, first, std::min(N, job.frames - first), done);
 }
 
 void decode_batches(const turbo_layout& code, const decoding& job, std::vector<bool>& done)
 {
     if constexpr (N > 1) {
+        bool lte = code.graph.states == 8;
+        for (size_t e = 0; lte && e < 16; ++e)
+            lte = size_t(code.graph.label[e]) == lte_label(e);
+        if (lte)
+            return decode_with<8, true>(code, job, done);
         decode_with<4>(code, job, done);
         decode_with<8>(code, job, done);
         decode_with<16>(code, job, done);
