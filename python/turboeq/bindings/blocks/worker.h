@@ -1,5 +1,7 @@
 #pragma once
 
+#include "gil.h"
+
 #include <pybind11/numpy.h>
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
@@ -31,14 +33,17 @@ public:
     template <class Messages, class Arguments, class Use>
     Messages call(const char* method, Arguments arguments, Use use) const
     {
-        const py::gil_scoped_acquire gil;
-        try {
-            const py::tuple result = object_.attr("run")(method, *arguments());
-            use(py::object(result[0]));
-            return result[1].cast<Messages>();
-        } catch (const py::error_already_set& e) {
-            throw std::runtime_error(e.what());
-        }
+        Messages messages;
+        with_gil([&] {
+            try {
+                const py::tuple result = object_.attr("run")(method, *arguments());
+                use(py::object(result[0]));
+                messages = result[1].cast<Messages>();
+            } catch (const py::error_already_set& e) {
+                throw std::runtime_error(e.what());
+            }
+        });
+        return messages;
     }
 
 private:
