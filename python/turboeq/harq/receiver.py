@@ -44,6 +44,8 @@ class _Belief:
     #: them.
     own: tuple[Array | float, float]
     shared: tuple[Array | float, float]
+    #: Received over all its transmissions.
+    power: float = 0.0
     prior: Array | None = None
     #: For LLR combining: the sum over its earlier transmissions, and that with the latest added.
     stored: Array | float = 0.0
@@ -165,12 +167,19 @@ class HarqReceiver:
             self._remove(packet)
         # Every packet starts unknown again. One that was dropped stays so: it is interference.
         unknown = 0.0, self.link.constellation.energy
-        stored = {packet: belief.latest for packet, belief in self._beliefs.items()}
+        earlier = self._beliefs
         self._beliefs = {
-            packet: _Belief(layer, unknown, unknown, stored=stored.get(packet, 0.0))
+            packet: _Belief(layer, unknown, unknown)
             for slot in self._slots
             for packet, layer in slot.layers.items()
         }
+        for packet, belief in self._beliefs.items():
+            if packet in earlier:
+                belief.stored, belief.power = earlier[packet].latest, earlier[packet].power
+            if packet in layers:
+                belief.power += (
+                    abs(self.link.gains[belief.layer]) ** 2 * energy_of(taps) / noise_var
+                )
 
     def _remove(self, packet: int) -> None:
         for slot in self._slots:
@@ -183,19 +192,13 @@ class HarqReceiver:
                 )
         self._beliefs.pop(packet, None)
 
-    def _power(self, packet: int) -> float:
-        gain = abs(self.link.gains[self._beliefs[packet].layer]) ** 2
-        return gain * sum(
-            np.vdot(slot.response, slot.response).real
-            for slot in self._slots
-            if packet in slot.layers
-        )
-
     def _decode(self) -> dict[int, bytes]:
         payloads, latest = {}, self._slots[-1]
         for _ in range(self.iterations):
             for packet in sorted(
-                filter(self._ledger.is_open, latest.layers), key=self._power, reverse=True
+                filter(self._ledger.is_open, latest.layers),
+                key=lambda p: self._beliefs[p].power,
+                reverse=True,
             ):
                 layer = self._beliefs[packet].layer
                 bits = self._decode_packet(self._beliefs[packet], self._equalize(packet))

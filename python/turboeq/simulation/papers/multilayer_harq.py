@@ -54,5 +54,5 @@ def reproduce(study: Study) -> None:
         for split in power_split.compare(experiment, level, [2, 3], 1000, study.workers)[1:]:
             study.note(
                 f"best split at {level} dB, {split['powers']}",
-                f"{split['throughput']:.2f} bit, {split['gain']:+.2f} over 0.8/0.2",
+                f"{split['throughput']:.2f} bit, {split['gain']:+z.2f} over 0.8/0.2",
             )
