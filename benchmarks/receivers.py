@@ -74,7 +74,7 @@ def _wall_seconds(make: Callable[[], gr.basic_block], samples: list[complex], co
 
 def two_receivers() -> None:
     long = tq.Link(tq.NrLdpcCode(2000, 4000), "qpsk", pilots=64)
-    for link, memory, frames in ((long, 2, 1000), (LINK, 4, 4000), (LINK, 2, 10_000)):
+    for link, memory, frames in ((long, 2, 3000), (LINK, 4, 10_000), (LINK, 2, 20_000)):
         samples = air(link, frames, tq.StaticChannel("proakis_c"), 12)[1].tolist()
         one, two = (
             _wall_seconds(lambda k=link, m=memory: tq.adaptive_receiver_cb(k, memory=m), samples, n)

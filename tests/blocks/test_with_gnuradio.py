@@ -102,7 +102,9 @@ def test_constellation_objects_and_the_stock_soft_demapper(rng, make):
         dtype=np.complex64,
     )
     np.testing.assert_allclose(symbols, stock, atol=1e-6)
-    soft = digital.constellation_soft_decoder_cf(constellation.base())
+    # Later versions assume a noise power of 1, at which the signs of 16QAM's LLRs are wrong.
+    noise = [0.1] * hasattr(constellation, "set_npwr")
+    soft = digital.constellation_soft_decoder_cf(constellation.base(), *noise)
     found = chain(symbols, soft, blocks.multiply_const_ff(8), tq.decoder_fb(code), dtype=np.uint8)
     np.testing.assert_array_equal(found, bits)
 
