@@ -72,7 +72,7 @@ def split(options: argparse.Namespace) -> None:
         [
             "/".join(map(str, row["powers"])),
             f"{row['throughput']:.2f}",
-            f"{row['gain']:+.2f}",
+            f"{row['gain']:+z.2f}",
             f"{row['fer']:.1e}",
         ]
         for row in found
