@@ -108,13 +108,19 @@ def reproduce(study: Study) -> None:
     loss = crossing(ours, "esn0_db", "fer", 0.1) - crossing(told, "esn0_db", "fer", 0.1)
     study.at_most("loss to true timing and frequency at a packet error rate of 0.1", loss, 1, " dB")
 
-    trials = _rates(study, 12, 10 if study.quick else 40, tuple(_STOCK_SETTINGS), first_seed=10**6)
+    # Tuned in its waterfall, where the settings differ, and on packets of its own.
+    trials = _rates(study, 6, 10 * scale, tuple(_STOCK_SETTINGS), first_seed=10**6)
     setting = _STOCK_SETTINGS[int(np.argmin([row["fer"] for row in trials]))]
-    theirs = [_rates(study, level, 10 * scale, (setting,))[0] for level in (4, 6, 8, 12, 16, 20)]
-    study.note(
-        "stock chain ({} taps, step {}, loop {}): arrive at 12 dB".format(*setting),
-        f"{100 * (1 - theirs[3]['fer']):.0f}%",
-    )
+    theirs = [
+        _rates(study, level, 10 if study.quick else 300, (setting,))[0]
+        for level in (4, 5, 6, 7, 8, 10, 12)
+    ]
+    for name, rows in (
+        ("burst receiver", ours),
+        ("stock chain ({} taps, step {}, loop {})".format(*setting), theirs),
+    ):
+        level = crossing(rows, "esn0_db", "fer", 0.1)
+        study.note(f"{name}: Es/N0 for a packet error rate of 0.1", f"{level:.1f} dB")
 
     figure, (axis,) = plots.new_figure()
     for rows, label in (
