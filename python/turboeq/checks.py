@@ -83,6 +83,8 @@ def samples(name: str, values: ArrayLike) -> Array:
     array = _numeric(name, values, "uifc")
     if array.ndim != 1:
         raise ValueError(f"{name} must be a 1-D array, not one of shape {array.shape}")
+    if array.dtype == np.complex64:  # the usual case, for which errstate is most of the cost
+        return np.ascontiguousarray(array)
     with np.errstate(over="ignore", invalid="ignore"):
         return np.ascontiguousarray(array, np.complex64)
 

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.fft
 import scipy.linalg
 
-from ..conventions import Array
+from ..conventions import Array, kernels
 from ..waveforms.base import CyclicPrefix
 from ..waveforms.multicarrier import Ofdm
 
@@ -36,10 +36,10 @@ def diagonal_mmse(
 
 
 def silence_unusable(samples: Array) -> Array:
-    """A copy with 0 for each sample that would turn a whole transform into NaN."""
+    """The samples, with 0 for each that would turn a whole transform into NaN."""
+    if not samples.size or kernels.mean_power(samples, 0, samples.size) * samples.size < 1e24:
+        return samples
     with np.errstate(invalid="ignore", over="ignore"):
-        if np.vdot(samples, samples).real < 1e24:
-            return samples
         return np.where(np.abs(samples) < 1e12, samples, 0)
 
 
