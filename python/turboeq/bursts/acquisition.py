@@ -58,7 +58,7 @@ class Lock:
         return float(np.vdot(self.taps, self.taps).real) / self.noise_var
 
 
-def _fit(heard: Array, known: Array, tap_count: int) -> tuple[Array, float, float]:
+def fit_taps(heard: Array, known: Array, tap_count: int) -> tuple[Array, float, float]:
     """The least-squares taps, their doubt and the noise variance."""
     power = kernels.mean_power(heard, 0, len(heard)) + 1e-30
     fit = kernels.TapFilter(np.zeros(tap_count, np.complex64), power, 0)
@@ -83,7 +83,7 @@ def refine(
     centred = steps - (len(known) - 1) / 2
     for _ in range(rounds):
         heard = front.read(tuning, 0, len(known))
-        model = kernels.StaticChannel(_fit(heard, known, tap_count)[0]).apply(known)
+        model = kernels.StaticChannel(fit_taps(heard, known, tap_count)[0]).apply(known)
         turn = np.exp(np.complex64(-2j * np.pi * tuning.frequency) * steps)
         tuning.offset += complex(np.vdot(turn, heard - model)) / len(known)
         model *= centred
@@ -91,7 +91,7 @@ def refine(
             tuning.frequency += np.vdot(model, heard).imag / (
                 2 * np.pi * np.vdot(model, model).real + 1e-30
             )
-    return Lock(tuning, *_fit(front.read(tuning, 0, len(known)), known, tap_count))
+    return Lock(tuning, *fit_taps(front.read(tuning, 0, len(known)), known, tap_count))
 
 
 def centre(front: FrontEnd, tuning: Tuning, first: int, known: Array, tap_count: int) -> float:
@@ -100,7 +100,7 @@ def centre(front: FrontEnd, tuning: Tuning, first: int, known: Array, tap_count:
     At one sample a symbol that can move the wrong way as the timing slips, so two are read.
     """
     halves = front.read(tuning, first, len(known), 2).reshape(-1, 2).T
-    energy = np.abs([_fit(half, known, tap_count)[0] for half in halves]).T.ravel() ** 2
+    energy = np.abs([fit_taps(half, known, tap_count)[0] for half in halves]).T.ravel() ** 2
     return float(energy @ np.arange(2 * tap_count) / (2 * energy.sum() + 1e-30))
 
 

@@ -8,6 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from ..bursts.acquisition import fit_taps
+from ..conventions import Array, kernels
+from ..equalizers.linear_estimators import silence_unusable
 from ..files.link_file import LinkFile
 from ..files.recordings import Recording
 from ..files.vectors import read_bits
@@ -53,11 +56,27 @@ def _frames(recording: Recording, receiver: TurboReceiver) -> Iterator[tuple[Rec
     yield receiver.flush(), 0
 
 
+def _known_bits_fit(recording: Recording, receiver: TurboReceiver, known: Array) -> bool:
+    """Whether their symbols explain the first samples. A receiver trained on wrong bits may still
+    lock, inverted or shifted, and then decodes frames that were never sent."""
+    link, tap_count = receiver.link, max(getattr(receiver.rule, "tap_count", 0), 8)
+    # Few enough symbols for the channel to stay put.
+    frames = min(known.size // link.code.k, -(-400 // link.frame_length))
+    if not frames or not receiver.rule.name:
+        return True
+    sent = link.transmit(known[: frames * link.code.k])[:400]
+    heard = silence_unusable(next(iter(recording.chunks()))[: len(sent)])
+    if len(heard) < 8 * tap_count:
+        return True
+    unexplained = fit_taps(heard, sent[: len(heard)], tap_count)[2]
+    return bool(unexplained < 0.85 * kernels.mean_power(heard, tap_count - 1, len(heard)))
+
+
 def decode(options: argparse.Namespace) -> int:
     """Decode a recording with one sample a symbol.
 
     It must start on a frame's first sample. Every frame's bits are written, decoded or not; the
-    exit code is 1 if none decoded.
+    exit code is 1 if none decoded beyond the known bits, or if those do not fit the recording.
     """
     recording = Recording(options.recording, options.format)
     known = read_bits(options.known_bits) if options.known_bits else None
@@ -73,11 +92,12 @@ def decode(options: argparse.Namespace) -> int:
         options.known_bits,
         options.weights,
     )
-    frames = good = bits = 0
-    information = 0.0
+    frames = good = unaided = bits = 0
+    information, told = 0.0, receiver._layout._told_frames
     with options.output.open("wb") as output:
         for out, excess in _frames(recording, receiver):
             bits += output.write(out.bits.ravel()[: out.bits.size - excess].tobytes())
+            unaided += int(out.ok[max(told - frames, 0) :].sum())
             frames, good = frames + len(out.ok), good + int(out.ok.sum())
             information += (
                 float(out.information.sum()) * receiver.link.constellation.bits_per_symbol
@@ -93,4 +113,11 @@ def decode(options: argparse.Namespace) -> int:
         f"bit/symbol. Wrote {bits:,} bits to {options.output}.",
         file=sys.stderr,
     )
-    return int(good == 0)
+    if known is not None and not _known_bits_fit(recording, receiver, known):
+        print(
+            f"turboeq: the known bits do not fit the start of {options.recording}, so do not trust "
+            f"the output. Check the bits, the link and where the recording starts.",
+            file=sys.stderr,
+        )
+        return 1
+    return int((unaided if frames > told else good) == 0)
