@@ -51,8 +51,9 @@ def report(
         bound = float(target[2:])
         met = ratio >= bound if target[0] == ">" else ratio <= bound
         verdict = f"{target} {'met' if met else 'MISSED'}"
+    shown = "" if ratio is None else f"{ratio:.{0 if ratio >= 100 else 2}f}"
     print(
-        f"| {work} | {ours} | {peer} | {'' if ratio is None else f'{ratio:.3g}'} | {verdict} |",
+        f"| {work} | {ours} | {peer} | {shown} | {verdict} |",
         flush=True,
     )
 

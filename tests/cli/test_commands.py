@@ -92,3 +92,30 @@ def test_a_missed_reference_fails_the_command(tmp_path, monkeypatch, capsys):
     )
     assert main(["reproduce", "t-detector", "-o", str(tmp_path)]) == 1
     assert "MISSED" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("fault", ["other bits", "silence", "noise"])
+def test_decode_fails_when_the_known_bits_do_not_fit(tmp_path, rng, fault):
+    link, bits = tq.Link.from_file(LINKS / "ccsds_bpsk.toml"), random_bits(rng, 3000)
+    gain, noise_var = {"other bits": (1, 0.1), "silence": (0, 0), "noise": (0, 1)}[fault]
+    through(rng, gain * link.transmit(bits), [1, 0.5j], noise_var).tofile(tmp_path / "air.cf32")
+    (random_bits(rng, 200) if gain else bits[:200]).tofile(tmp_path / "known")
+    arguments = ["--link", LINKS / "ccsds_bpsk.toml", "--known-bits", "known", "-o", "out"]
+    assert "do not fit" in turboeq("decode", "air.cf32", *arguments, code=1, cwd=tmp_path)
+
+
+def test_commands_say_what_they_leave_undone(tmp_path):
+    text = """format_version = 1
+        link = { pilots = 16, code = { type = "convolutional", k = 200 } }
+        channel = { taps = "proakis_b" }
+        receivers = [{ type = "adaptive" }, { type = "turbo", name = "known", equalizer = "map" }]
+        sweep = { esn0_db = [6] }
+    """
+    (tmp_path / "e.toml").write_text(text)
+    assert "has none" in turboeq("simulate", "e.toml", "--quick", "-o", "o", code=2, cwd=tmp_path)
+    output = turboeq("exit", "e.toml", "--bits", 5000, "-o", "o", cwd=tmp_path)
+    assert "Left out receivers[adaptive]" in output
+    assert "known: threshold" in output
+    assert "--memory" in turboeq("limit", "proakis_a", "--constellation", "qpsk", code=2)
+    (tmp_path / "e.toml").write_text(text.replace("taps =", "doppler = 0.1, taps ="))
+    assert "is 'static'" in turboeq("simulate", "e.toml", "-o", "o", code=2, cwd=tmp_path)

@@ -37,6 +37,11 @@ def information_rate(
     noise_var = noise_var_at(
         min(checks.number("esn0_db", esn0_db, -100), 60), channel.power_gain * points.energy
     )
+    if memory is None and points.size ** len(channel.taps) > kernels.Trellis.MAX_EDGES:
+        raise ValueError(
+            f"{len(channel.taps)} taps with {points.size} points need too large a trellis. With a "
+            f"small memory (--memory for turboeq limit), the rate is that of a shortening detector"
+        )
     detector = (
         MapEqualizer(channel.taps, points, noise_var)
         if memory is None

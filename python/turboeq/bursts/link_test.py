@@ -1,7 +1,5 @@
 """Error rates of a real link, from bursts whose payload is known."""
 
-import math
-
 import numpy as np
 
 from ..conventions import kernels
@@ -27,9 +25,8 @@ class LinkTest:
         sent = self._format.frame_bits(header, known_payload(header.sequence, header.length))
         errors = np.count_nonzero(packet._bits != sent, 1)
         skipped = 0 if self._last is None else (header.sequence - self._last - 1) % (1 << 16)
-        self.missed += (
-            skipped if skipped < 1 << 15 else 0
-        )  # otherwise the transmitter has started again
+        if skipped < 1 << 15:  # otherwise the transmitter has started again
+            self.missed += skipped
         self._last = header.sequence
         self.bursts, self.failed = self.bursts + 1, self.failed + (packet.payload is None)
         self.frames = self.frames + len(sent)
@@ -40,7 +37,9 @@ class LinkTest:
         )
 
     def summary(self) -> str:
-        link, frames = self._format.link, self.frames or math.nan
+        link, frames = self._format.link, self.frames
+        if not frames:
+            return "no test burst was heard. They are sent by turboeq tx --test"
         return (
             f"{self.bursts:,} test bursts, {self.failed:,} failed, {self.missed:,} more not heard. "
             f"BER {self.bit_errors / frames / link.code.k:.2e}, FER "

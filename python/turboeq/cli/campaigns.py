@@ -2,10 +2,12 @@
 
 import argparse
 import importlib
+import sys
 from pathlib import Path
 from typing import Any
 
 from ..simulation.campaign import Campaign
+from ..simulation.experiment import Experiment
 from ..simulation.results import Results
 from .options import add_command, add_workers, workers_of
 
@@ -48,6 +50,11 @@ def add_commands(commands: Any) -> None:
 def simulate(options: argparse.Namespace) -> None:
     """Run an error-rate experiment, or resume one."""
     campaign = Campaign(options.experiment, options.quick)
+    if options.quick and campaign.experiment.table == Experiment.load(options.experiment).table:
+        raise ValueError(
+            f"--quick needs a [quick] table, and {options.experiment} has none. Add one, such as: "
+            f"quick = {{ stop = {{ max_frames = 100 }} }}"
+        )
     with workers_of(options) as workers:
         print(campaign.run(options.output, workers, True).table())
     print(f"Results and plots are in {options.output}")
@@ -58,6 +65,9 @@ def plot(options: argparse.Namespace) -> None:
     from ..simulation import plots  # Matplotlib takes long to import
 
     results = [Results.load(path) for path in options.results]
+    for path, one in zip(options.results, results, strict=True):
+        if not one.origin.get("complete", True):
+            print(f"turboeq: {path} is unfinished; simulate resumes it", file=sys.stderr)
     plots.save(plots.overlay(results, options.y, options.x, options.iterations), options.output)
     print(f"Wrote {options.output}")
 

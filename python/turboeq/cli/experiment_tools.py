@@ -2,6 +2,7 @@
 
 import argparse
 import math
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -40,10 +41,15 @@ def exit_chart(options: argparse.Namespace) -> None:
 
     experiment = Experiment.load(options.experiment)
     bits = checks.integer("--bits", options.bits, 1000, 1 << 24)
+    found = []
     with blaming(options.experiment):
-        found = [
-            charts.chart_of(experiment, index, bits) for index in range(len(experiment.receivers))
-        ]
+        for index in range(len(experiment.receivers)):
+            try:
+                found.append(charts.chart_of(experiment, index, bits))
+            except charts.AdaptiveError as error:
+                print(f"Left out {error}", file=sys.stderr)
+        if not found:
+            raise ValueError("an EXIT chart needs a turbo receiver that knows the channel")
     options.output.mkdir(parents=True, exist_ok=True)
     write_stored(
         options.output / "exit.json",

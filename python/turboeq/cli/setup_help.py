@@ -131,6 +131,8 @@ def grc(options: argparse.Namespace) -> None:
     launcher = shutil.which("gnuradio-companion")
     if launcher is None:
         raise RuntimeError("gnuradio-companion is not on the PATH")
+    if sys.platform == "linux" and not {"DISPLAY", "WAYLAND_DISPLAY"} & os.environ.keys():
+        raise RuntimeError("GNU Radio Companion needs a display, and DISPLAY is not set")
     examples = {path.stem: path for path in EXAMPLES.glob("*.grc")}
     files = []
     for name in options.files:

@@ -81,11 +81,18 @@ class Builder:
         try:
             maker = PARTS[kind][checks.choice(f"{where}.type", name, PARTS[kind])]
         except ValueError as error:
-            raise TableError(str(error)) from None
+            raise TableError(
+                f"{error}. A type of your own needs --plugin".replace("?.", "?")
+            ) from None
         self.used.append(maker)
-        return self.call(
-            maker, {k: v for k, v in table.items() if k != "type"}, where, given, "type"
-        )
+        try:
+            return self.call(
+                maker, {k: v for k, v in table.items() if k != "type"}, where, given, "type"
+            )
+        except TableError as error:
+            if kind != "channel" or "type" in table or not str(error).startswith("unknown key"):
+                raise
+            raise TableError(f"{error} (without a type, a channel is '{name}')") from None
 
     def call(
         self,

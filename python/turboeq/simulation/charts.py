@@ -26,6 +26,10 @@ from .experiment import Experiment
 from .frame_trial import FrameTrial
 
 
+class AdaptiveError(TableError):
+    """The receiver learns its channel, so it has no fixed curve."""
+
+
 @dataclass(frozen=True)
 class Chart:
     receiver: str
@@ -45,11 +49,10 @@ def _setting(experiment: Experiment, point: Table, index: int) -> tuple[Any, Any
         raise TableError("an EXIT chart needs a link of type 'frames'")
     channel = trial._channel(0)
     receiver = trial._frame_receiver(index, 0, channel, None)
-    if receiver.rule.name or channel.coherence:
-        raise TableError(
-            f"receivers[{name}]: an EXIT chart needs a fixed channel and a turbo receiver that "
-            f"knows it"
-        )
+    if channel.coherence:
+        raise TableError("an EXIT chart needs a fixed channel")
+    if receiver.rule.name:
+        raise AdaptiveError(f"receivers[{name}]: an EXIT chart needs a receiver without a rule")
     return receiver, channel, trial._noise_var(channel)
 
 
