@@ -192,3 +192,13 @@ print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
     errors, kilobytes = map(int, subprocess.check_output([sys.executable, "-c", program]).split())
     assert errors <= 2
     assert kilobytes < 300_000
+
+
+def test_stopping_early_leaves_no_error_floor(rng):
+    link = tq.Link(tq.ConvolutionalCode(1534, (0o7, 0o5)), "8psk", waveform=tq.CyclicPrefix(4))
+    bits, noise_var = random_bits(rng, 200, 1534), 0.04
+    samples = through(rng, link.transmit(bits), PROAKIS_C, noise_var)
+    equalizer = tq.EpEqualizer(PROAKIS_C, "8psk", noise_var, waveform=link.waveform)
+    out = tq.TurboReceiver(link, equalizer, 10).receive(samples)
+    assert np.count_nonzero((out.bits != bits).any(1)) <= 1
+    assert out.iterations.mean() < 5

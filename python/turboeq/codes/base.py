@@ -71,6 +71,10 @@ class Code(Shown, ABC):
         """Drops the frames axis again if a single 1-D frame was given."""
         return result[0] if given.shape == (width,) else result
 
+    def _is_settled(self, bits: Array, before: Array | None, llr: Array, extrinsic: Array) -> bool:
+        """Whether a frame that is ok has nothing to gain from another pass of a turbo loop."""
+        return True
+
 
 class KernelCode(Code):
     """A code whose encoder and decoder are one C++ kernel."""

@@ -15,6 +15,8 @@ from ..registry import part
 from .base import KernelCode
 
 MAX_MEMORY = 14
+#: An LLR for odds of a million to one.
+_BEYOND_DOUBT = 14
 TERMINATIONS = ("terminated", "truncated", "tail_biting", "continuous")
 
 
@@ -30,9 +32,8 @@ def register_trellis(
     label = np.zeros_like(edges)
     for index, polynomial in enumerate((feedback or 1 << length - 1, *generators)):
         output = np.full_like(edges, index - 1 in invert)
-        for age in range(
-            length
-        ):  # the polynomial's top bit meets the newest bit, the edge's lowest
+        # The polynomial's top bit meets the newest bit, the edge's lowest.
+        for age in range(length):
             output ^= edges >> age & polynomial >> (length - 1 - age) & 1
         label = label << 1 | output
     states = 1 << length - 1
@@ -80,6 +81,12 @@ class _TrellisCode(KernelCode):
             period = math.lcm(len(pattern), outputs)
             periods = math.ceil(12 * (self.memory + 1) * outputs / period)
             self._context = periods * period // len(pattern) * int(pattern.sum())
+
+    def _is_settled(self, bits: Array, before: Array | None, llr: Array, extrinsic: Array) -> bool:
+        # Up to a tenth of the frames that are ok have an error, which would be a floor.
+        return bool(np.abs(llr + extrinsic).min() > _BEYOND_DOUBT) or (
+            before is not None and np.array_equal(bits, before)
+        )
 
 
 @part("code", "convolutional")

@@ -206,7 +206,7 @@ class TurboReceiver:
         prior = frame.known if rule.first_prior else None
         most = self.iterations + rule.extra_iterations
         state = code._new_state() if most > 1 else None
-        history = []
+        history, before = [], None
         for done in range(1, most + 1):
             llr = frame.llr = self.equalizer._detect(samples, prior, position == 0, LLR_LIMIT)
             if len(llr) != layout.bits:
@@ -224,8 +224,11 @@ class TurboReceiver:
             heard = heard[code._context :][: code.n] if code._context else heard
             if self.keep_iterations:
                 history.append((bits, heard, extrinsic))
-            if done == most or (frame.ok and (self.early_stop or done >= self.iterations)):
+            if done == most or (frame.ok and done >= self.iterations):
                 break
+            if frame.ok and self.early_stop and code._is_settled(bits, before, heard, extrinsic):
+                break
+            before = bits
             rule.refine(frame)
         rule.learn(frame)
 
