@@ -42,7 +42,7 @@ def frame_error_rate(frames: int, workers: int = 1) -> float:
 
 
 def two_workers() -> None:
-    frames, rates, cells = 60_000, [], []
+    frames, rates, cells = 200_000, [], []
     frame_error_rate(1000)  # imports and tables are paid for once, by neither side
     for workers in (2, 1):
         start = time.perf_counter()
