@@ -14,6 +14,8 @@ from .base import LinearChannelEqualizer
 from .linear import prior_of_size
 from .linear_estimators import convolve, diagonal_mmse, silence_unusable
 
+_PIECE = 1 << 15
+
 
 @part("equalizer", "ftn")
 class FtnEqualizer(LinearChannelEqualizer):
@@ -66,23 +68,40 @@ class FtnEqualizer(LinearChannelEqualizer):
         waveform, symbols = self.waveform, self.constellation._kernel
         shape = waveform._blocks_in(len(samples)), waveform.subcarriers
         prior = prior_of_size(prior, shape[0] * shape[1] * self.constellation.bits_per_symbol)
-        mean, variance = (values.reshape(shape) for values in symbols.moments(None, None, prior))
         samples = silence_unusable(samples)
-        if len(self.taps) > 1:
-            estimate, error = self._through_multipath(
-                samples, mean, float(variance.mean()), silent_start
-            )
-        else:
-            gain = self.taps[0]
-            blocks = scipy.fft.ifft(mean, norm="ortho", overwrite_x=True)
-            samples = samples if gain == 1 else samples / gain
-            variances = np.einsum("ij->i", variance) / shape[1]
-            error = waveform._kernel.estimate(
-                samples, variances, self.noise_var / abs(gain) ** 2, self._zero_forcing, blocks
-            )
-            estimate = scipy.fft.fft(blocks, norm="ortho", overwrite_x=True)
+        if len(self.taps) == 1:
+            return self._through_gain(samples, prior.reshape(shape[0], -1), limit)
+        mean, variance = symbols.moments(None, None, prior)
+        estimate, error = self._through_multipath(
+            samples, mean.reshape(shape), float(variance.mean()), silent_start
+        )
         llr = symbols.demap(estimate, error, prior)
         return np.clip(llr, -limit, limit, out=llr)
+
+    def _through_gain(self, samples: Array, prior: Array, limit: float) -> Array:
+        """For a flat channel. `prior` has a row for each block."""
+        symbols, size, gain = self.constellation._kernel, self.waveform.subcarriers, self.taps[0]
+        # A piece at a time, so that its intermediate values stay in the cache.
+        step = max(_PIECE // size, 1)
+        pieces = [slice(first, first + step) for first in range(0, len(prior), step)]
+        blocks, variances = np.empty((len(prior), size), np.complex64), np.empty(len(prior))
+        for rows in pieces:
+            mean, variance = (x.reshape(-1, size) for x in symbols.moments(None, None, prior[rows]))
+            blocks[rows] = scipy.fft.ifft(mean, norm="ortho", overwrite_x=True)
+            variances[rows] = np.einsum("ij->i", variance) / size
+        error = self.waveform._kernel.estimate(
+            samples if gain == 1 else samples / gain,
+            variances,
+            self.noise_var / abs(gain) ** 2,
+            self._zero_forcing,
+            blocks,
+        )
+        llr = np.empty(prior.shape, np.float32)
+        for rows in pieces:
+            estimate = scipy.fft.fft(blocks[rows], norm="ortho", overwrite_x=True)
+            found = symbols.demap(estimate, error[rows], prior[rows])
+            np.clip(found, -limit, limit, out=llr[rows].reshape(-1))
+        return llr.ravel()
 
     def _through_multipath(
         self, samples: Array, mean: Array, variance: float, silent_start: bool
