@@ -35,7 +35,7 @@ def reproduce(study: Study) -> None:
             f"{name}: BER at {row['ebn0_db']} dB over {row['bits']:.1e} bits", row["ber"], 1e-5
         )
         axis.axvline(limit, color="k", linestyle=":", label="limit")
-        axis.set_title(f"{taps}, rate {rate}")
+        axis.set(title=f"{taps}, rate {rate}", ylim=(1e-8, 0.5))
         if not study.quick:
             study.note(
                 f"{name}: frames with an error floor", f"{row['frame_errors']} of {row['frames']}"
@@ -43,13 +43,27 @@ def reproduce(study: Study) -> None:
             found.append(_search(study, name, experiment, curves, limit, axis))
             if name == "proakis-half":
                 _designed(study, experiment.table, axis)
-        else:
-            plots.draw(axis, [row], "ebn0_db", "ber", "the paper's code")
-        plots.legend(axis)
+        _draw(axis, [row], "the paper's point", color="k")
+        plots.legend(axis, loc="center left")
     study.save(figure, "ber")
     if found:
         study.save(charts.draw_charts(found), "exit")
     _equalizers(study)
+
+
+def _draw(axis: Any, rows: list[Table], label: str, **style: Any) -> None:
+    """So few frames bound a BER poorly, so a point without errors is drawn hollow, at one error."""
+    floored = [{"ebn0_db": row["ebn0_db"], "ber": row["ber"] or 1 / row["bits"]} for row in rows]
+    plots.draw(axis, floored, "ebn0_db", "ber", label, **style)
+    line, clean = axis.lines[-1], [not row["ber"] for row in rows]
+    axis.plot(
+        *line.get_xydata()[clean].T,
+        linestyle="",
+        marker=line.get_marker(),
+        markersize=5,
+        color=line.get_color(),
+        markerfacecolor="white",
+    )
 
 
 def _waterfall(
@@ -94,7 +108,7 @@ def _search(
         rows, waterfall = _waterfall(
             study, f"{name}-{whose}", table, candidate.threshold_db, changes
         )
-        plots.draw(axis, rows, "ebn0_db", "ber", f"the {whose}'s {label.format(candidate)}")
+        _draw(axis, rows, f"the {whose}'s {label.format(candidate)}")
         study.near(
             f"{name}: the {whose}'s simulated waterfall, by its EXIT threshold",
             waterfall,
@@ -143,7 +157,7 @@ def _designed(study: Study, table: Table, axis: Any) -> None:
         row["ber"],
         1e-5,
     )
-    plots.draw(axis, rows, "ebn0_db", "ber", "designed LDPC")
+    _draw(axis, rows, "designed LDPC")
 
 
 def _equalizers(study: Study) -> None:
