@@ -167,7 +167,7 @@ class HarqReceiver:
             self._remove(packet)
         # Every packet starts unknown again. One that was dropped stays so: it is interference.
         unknown = 0.0, self.link.constellation.energy
-        earlier = self._beliefs
+        earlier, received = self._beliefs, energy_of(taps) / noise_var
         self._beliefs = {
             packet: _Belief(layer, unknown, unknown)
             for slot in self._slots
@@ -177,9 +177,7 @@ class HarqReceiver:
             if packet in earlier:
                 belief.stored, belief.power = earlier[packet].latest, earlier[packet].power
             if packet in layers:
-                belief.power += (
-                    abs(self.link.gains[belief.layer]) ** 2 * energy_of(taps) / noise_var
-                )
+                belief.power += abs(self.link.gains[belief.layer]) ** 2 * received
 
     def _remove(self, packet: int) -> None:
         for slot in self._slots:
