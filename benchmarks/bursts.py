@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from gnuradio import blocks, digital, gr
 from gnuradio import turboeq as tq
-from gnuradio.turboeq.bursts.format import PREAMBLE
-from gnuradio.turboeq.simulation import stock
-from gnuradio.turboeq.simulation.air import through_the_air
+from gnuradio.turboeq.modems.bursts.format import PREAMBLE
+from gnuradio.turboeq.papers import stock
+from gnuradio.turboeq.papers.air import through_the_air
 from timing import report
 
 PACKETS, REPEATS = 20, 4

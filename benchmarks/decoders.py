@@ -114,7 +114,7 @@ def ldpc() -> None:
         bits, llr = bits[:timed], llr[:timed]
         calls = {
             "batches": lambda c=code, x=llr: c.decode(x),
-            "single frames": lambda c=code, x=llr: [c._decode_frame(row) for row in x],
+            "single frames": lambda c=code, x=llr: [c.decode_frame(row) for row in x],
         }
         for how, call in calls.items():
             rate = bits.size / cpu_seconds(call) / 1e6

@@ -7,7 +7,7 @@ import numpy as np
 from equalizers import FRAME, SHORT_TAPS, stock_linear
 from gnuradio import blocks, gr
 from gnuradio import turboeq as tq
-from gnuradio.turboeq.simulation.stock import lms_equalizer
+from gnuradio.turboeq.papers.stock import lms_equalizer
 from memory import peak_megabytes, resident_megabytes
 from timing import block_seconds, random_bits, report
 

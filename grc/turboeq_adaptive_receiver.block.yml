@@ -46,6 +46,13 @@ parameters:
   dtype: string
   default: '""'
   hide: ${ 'none' if length_tag_key else 'part' }
+- id: keep_symbols
+  label: Equalized symbols
+  dtype: enum
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
 
 inputs:
 - domain: stream
@@ -77,6 +84,10 @@ outputs:
 - domain: message
   id: taps
   optional: true
+- domain: message
+  id: symbols
+  optional: true
+  hide: ${ keep_symbols == 'False' }
 
 asserts:
 - ${ isinstance(link, turboeq.Link) }
@@ -87,7 +98,7 @@ asserts:
 
 templates:
   imports: from gnuradio import turboeq
-  make: turboeq.adaptive_receiver_cb(${link}, memory=${memory}, rule=${rule}, iterations=${iterations}, known_bits=${known_bits}, weights=${weights}, length_tag_key=${length_tag_key})
+  make: turboeq.adaptive_receiver_cb(${link}, memory=${memory}, rule=${rule}, iterations=${iterations}, known_bits=${known_bits}, weights=${weights}, keep_symbols=${keep_symbols}, length_tag_key=${length_tag_key})
 
 documentation: |
   The T-Detector and the decoder, told nothing about the channel. The rule is "tracking",
@@ -95,6 +106,7 @@ documentation: |
 
   The stream must start on a frame's first sample, at one sample a symbol. llr is the
   equalizer's n LLRs. mi (bit/symbol), noise and ok are one estimate a frame. status gives
-  their means, and taps the channel as a PDU for a QT GUI Time Sink.
+  their means, and taps the channel as a PDU for a QT GUI Time Sink. symbols is for a QT GUI
+  Constellation Sink of type Complex Message.
 
 file_format: 1

@@ -61,6 +61,13 @@ parameters:
   dtype: string
   default: '""'
   hide: ${ 'none' if length_tag_key else 'part' }
+- id: keep_symbols
+  label: Equalized symbols
+  dtype: enum
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
 
 inputs:
 - domain: stream
@@ -73,7 +80,8 @@ outputs:
 - label: each
   domain: stream
   dtype: byte
-  hide: ${ keep == 'False' }
+  # GRC counts hidden ports too, so this one must be there if any later one is.
+  hide: ${ keep == 'False' and outputs == '0' }
 - label: llr
   domain: stream
   dtype: float
@@ -96,6 +104,10 @@ outputs:
 - domain: message
   id: taps
   optional: true
+- domain: message
+  id: symbols
+  optional: true
+  hide: ${ keep_symbols == 'False' }
 
 asserts:
 - ${ isinstance(link, turboeq.Link) }
@@ -105,7 +117,7 @@ asserts:
 
 templates:
   imports: from gnuradio import turboeq
-  make: turboeq.turbo_receiver_cb(${link}, ${equalizer}, iterations=${iterations}, early_stop=${early_stop}, inner_iterations=${inner}, rule=${rule}, known_bits=${known_bits}, keep_iterations=${keep}, length_tag_key=${length_tag_key})
+  make: turboeq.turbo_receiver_cb(${link}, ${equalizer}, iterations=${iterations}, early_stop=${early_stop}, inner_iterations=${inner}, rule=${rule}, known_bits=${known_bits}, keep_iterations=${keep == 'True' or outputs != '0'}, keep_symbols=${keep_symbols}, length_tag_key=${length_tag_key})
   callbacks:
   - |-
     ## GRC overlooks the variable in link.code, but finds it in (link).code.
@@ -119,6 +131,7 @@ documentation: |
 
   The stream must start on a frame's first sample, at one sample a symbol. llr is the
   equalizer's n LLRs. mi (bit/symbol), noise and ok are one estimate a frame. status gives
-  their means, and taps the channel as a PDU for a QT GUI Time Sink.
+  their means, and taps the channel as a PDU for a QT GUI Time Sink. symbols is for a QT GUI
+  Constellation Sink of type Complex Message.
 
 file_format: 1

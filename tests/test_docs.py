@@ -8,7 +8,7 @@ import re
 
 import pytest
 from gnuradio import turboeq as tq
-from gnuradio.turboeq.files.link_file import LinkFile
+from gnuradio.turboeq.config.link_file import LinkFile
 from gnuradio.turboeq.registry import PARTS
 from gnuradio.turboeq.simulation.campaign import Campaign
 from support.signals import ROOT

@@ -15,9 +15,15 @@ const cf32* channel::with_history(const cf32* in, size_t count, size_t memory)
     return line_.data();
 }
 
+void noise_channel::set_noise_var(float noise_var)
+{
+    const std::lock_guard lock(mutex_);
+    noise_var_ = noise_var;
+}
+
 void noise_channel::process(const cf32* in, size_t count, cf32* out)
 {
-    const float variance = noise_var;
+    const float variance = noise_var_;
     for (size_t k = 0; k < count; ++k) {
         // Marsaglia's polar method, from 64 random bits a try.
         float x, y, s;
@@ -47,9 +53,8 @@ volterra_channel::volterra_channel(std::vector<cf32> linear, std::vector<term> c
     : linear_(std::move(linear)), cubic_(std::move(cubic))
 {
     require(!linear_.empty(), "a channel needs at least one tap");
-    for (const term& t : cubic_)
-        require(std::max({t.i, t.j, t.l}) < linear_.size(),
-                "a term reaches further back than the taps");
+    for (const auto& [i, j, l, value] : cubic_)
+        require(std::max({i, j, l}) < linear_.size(), "a term reaches further back than the taps");
 }
 
 void volterra_channel::process(const cf32* in, size_t count, cf32* out)
@@ -57,10 +62,9 @@ void volterra_channel::process(const cf32* in, size_t count, cf32* out)
     const size_t memory = linear_.size() - 1;
     const cf32* x = with_history(in, count, memory);
     convolve(x, count, linear_.data(), linear_.size(), out);
-    for (const term& t : cubic_)
+    for (const auto& [i, j, l, value] : cubic_)
         for (size_t k = 0; k < count; ++k)
-            out[k] += t.value * x[k + memory - t.i] * x[k + memory - t.j] *
-                      std::conj(x[k + memory - t.l]);
+            out[k] += value * x[k + memory - i] * x[k + memory - j] * std::conj(x[k + memory - l]);
 }
 
 jakes_channel::jakes_channel(std::vector<double> powers, double doppler, bool constant_power,

@@ -3,10 +3,6 @@
 The names imported here are the public API. Modules below this one may change.
 """
 
-from .analysis.code_design import design_code
-from .analysis.exit_charts import ExitCurve, decoder_exit, equalizer_exit, exit_threshold
-from .analysis.limits import ebn0_limit, information_rate
-from .analysis.measures import bit_error_rate, frame_error_rate, mutual_information
 from .blocks.bursts import burst_receiver_c, burst_transmitter_c
 from .blocks.channels import channel_cc, noise_cc
 from .blocks.coding import decoder_fb, encoder_bb, transmitter_bc
@@ -30,8 +26,6 @@ from .blocks.modulation import (
     pilot_remover_ff,
 )
 from .blocks.receivers import adaptive_receiver_cb, receiver_cb, t_detector_cf, turbo_receiver_cb
-from .bursts.receiver import BurstReceiver, Packet
-from .bursts.transmitter import BurstTransmitter
 from .channels.base import Channel, Noise
 from .channels.impairments import Amplifier, IqImbalance
 from .channels.linear import BlockFadingChannel, JakesChannel, StaticChannel, channel_taps
@@ -44,6 +38,10 @@ from .codes.nr_ldpc import NrLdpcCode
 from .codes.turbo import TurboCode
 from .conventions import kernels as _native
 from .conventions import noise_var_at
+from .design.code_design import design_code
+from .design.code_search import search_turbo_codes
+from .design.exit_charts import ExitCurve, decoder_exit, equalizer_exit, exit_threshold
+from .design.limits import ebn0_limit, information_rate
 from .equalizers.base import Equalizer
 from .equalizers.known_channel import MapEqualizer, ShorteningEqualizer
 from .equalizers.linear import EpEqualizer, MmseEqualizer
@@ -51,22 +49,27 @@ from .equalizers.multicarrier import FtnEqualizer
 from .equalizers.nonlinear import RbfEqualizer, VolterraEqualizer
 from .equalizers.t_detector import TDetector
 from .files.text import FileFormatError
-from .harq.link import HarqLink, HarqTransmitter
-from .harq.receiver import HarqReceiver
 from .link import Link
 from .locations import EXAMPLES
+from .measures import bit_error_rate, frame_error_rate, mutual_information
+from .modems.bursts.decoder import Packet
+from .modems.bursts.receiver import BurstReceiver
+from .modems.bursts.transmitter import BurstTransmitter
+from .modems.harq.link import HarqLink, HarqTransmitter
+from .modems.harq.receiver import HarqReceiver
 from .modulation.constellation import Constellation
 from .modulation.interleaver import Interleaver
 from .receivers.adaptive import AdaptiveReceiver
-from .receivers.turbo import Received, TurboReceiver
+from .receivers.received import Received
+from .receivers.turbo import TurboReceiver
 from .registry import part
 from .simulation.campaign import simulate
-from .simulation.code_search import search_turbo_codes
 from .simulation.results import Results
-from .training.base import KnownChannel
-from .training.bound import MatchedFilterBound
+from .training.base import Rule
+from .training.frame import Frame
 from .training.gradient import GradientRule
 from .training.mlp import MlpRule
+from .training.references import KnownChannel, MatchedFilterBound
 from .training.tracking import TrackingRule
 from .training.volterra import VolterraRule
 from .waveforms.base import CyclicPrefix

@@ -36,11 +36,16 @@ def seed(value: Any) -> int:
     return integer("seed", value, 0, 2**63 - 1)
 
 
+def nearest(word: object, known: Iterable[str]) -> str | None:
+    """The one of `known` that `word` may be a misspelling of."""
+    return next(iter(difflib.get_close_matches(str(word).lower(), list(known), 1, 0.5)), None)
+
+
 def hint(word: object, known: Iterable[str]) -> str:
     """What to tell someone who wrote `word` where one of `known` belongs."""
     names = sorted(known)
-    near = difflib.get_close_matches(str(word).lower(), names, n=1, cutoff=0.5)
-    guess = f"Did you mean '{near[0]}'? " if near else ""
+    near = nearest(word, names)
+    guess = f"Did you mean '{near}'? " if near else ""
     return f"{guess}Valid: {', '.join(names) or 'none'}"
 
 

@@ -4,9 +4,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from . import _kernels  # type: ignore[attr-defined]
-
-kernels: Any = _kernels
+from . import _kernels as kernels
 
 Array: TypeAlias = np.ndarray
 ArrayLike: TypeAlias = Any
@@ -43,3 +41,19 @@ class Shown:
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}>"
+
+
+class HasKernel:
+    """A part whose C++ `kernel` follows from its other attributes. Copies and pickles of the part
+    leave the kernel out, and make a new one."""
+
+    def make_kernel(self) -> Any:
+        """Internal: a new kernel for this part."""
+        raise NotImplementedError
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "kernel"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        vars(self)["kernel"] = self.make_kernel()

@@ -12,7 +12,7 @@ from .files.text import PathLike
 from .modulation.constellation import Constellation
 from .modulation.interleaver import Interleaver, interleaver_for
 from .modulation.pilots import Pilots
-from .registry import part
+from .registry import FILE_READERS, part
 from .waveforms.base import Waveform
 
 
@@ -49,24 +49,26 @@ class Link(Shown):
         self.interleaver = interleaver_for(interleaver, code.n, self.seed ^ 1 << 60)
         width = self.constellation.bits_per_symbol
         data = -(-code.n // width)
-        data += -(data + checks.integer("pilots", pilots)) % (waveform._block if waveform else 1)
+        data += -(data + checks.integer("pilots", pilots)) % (
+            waveform.block_symbols if waveform else 1
+        )
         self.pilots = Pilots(
             self.constellation, data, pilots, pilot_fields, pilot_cycle, self.seed ^ 2 << 60
         )
-        self._symbols = self.pilots.frame_length
+        self.frame_symbols = self.pilots.frame_length
         #: Samples in a frame.
         self.frame_length: int = (
-            waveform._frame_samples(self._symbols) if waveform else self._symbols
+            waveform.frame_samples(self.frame_symbols) if waveform else self.frame_symbols
         )
-        self._filler = kernels.random_bits(data * width - code.n, self.seed ^ 3 << 60)
+        self.filler = kernels.random_bits(data * width - code.n, self.seed ^ 3 << 60)
 
-        bit_numbers = np.arange(self._symbols * width).reshape(-1, width)
+        bit_numbers = np.arange(self.frame_symbols * width).reshape(-1, width)
         data_bits = bit_numbers[self.pilots.data_places].ravel()
         # Where each coded bit is among the frame's bits, and the LLRs of the bits known in advance.
-        self._places: Array = data_bits[self.interleaver.inverse]
-        self._known: Array = np.zeros((self.pilots.cycle, bit_numbers.size), np.float32)
-        self._known[:, bit_numbers[self.pilots.places].ravel()] = certain(self.pilots.bits)
-        self._known[:, data_bits[code.n :]] = certain(self._filler)
+        self.word_places: Array = data_bits[self.interleaver.inverse]
+        self.known_llr: Array = np.zeros((self.pilots.cycle, bit_numbers.size), np.float32)
+        self.known_llr[:, bit_numbers[self.pilots.places].ravel()] = certain(self.pilots.bits)
+        self.known_llr[:, data_bits[code.n :]] = certain(self.filler)
 
     def __deepcopy__(self, memo: dict) -> "Link":
         return self
@@ -74,9 +76,7 @@ class Link(Shown):
     @staticmethod
     def from_file(path: PathLike) -> "Link":
         """From a TOML link file."""
-        from .files.link_file import LinkFile  # it builds links, so it imports this module
-
-        return LinkFile(path).link
+        return FILE_READERS["link"](path)
 
     @property
     def bits_per_symbol(self) -> float:
@@ -85,25 +85,26 @@ class Link(Shown):
 
     def transmit(self, bits: ArrayLike) -> Array:
         """(frames, k) bits, or the same flat, to 1-D complex64 samples, frame after frame."""
-        return self._modulate(
+        return self.modulate_words(
             self.code.encode(checks.frames("bits", np.asarray(bits), self.code.k))
         )
 
-    def _with_code(self, code: Code) -> "Link":
-        """The same frames, read as words of another code of the same length, not interleaved."""
+    def with_code(self, code: Code) -> "Link":
+        """Internal: the same frames, as words of another code of equal n, not interleaved."""
         link = copy.copy(self)
         link.code, link.interleaver = code, interleaver_for("none", code.n, 0)
-        link._places = np.sort(self._places)
+        link.word_places = np.sort(self.word_places)
         return link
 
-    def _modulate(self, words: Array, first_frame: int = 0) -> Array:
+    def modulate_words(self, words: Array, first_frame: int = 0) -> Array:
+        """Internal: (frames, n) codewords to samples. `first_frame` places the pilot cycle."""
         bits = self.interleaver.interleave(words)
-        if self._filler.size:
-            bits = np.hstack([bits, np.tile(self._filler, (len(bits), 1))])
+        if self.filler.size:
+            bits = np.hstack([bits, np.tile(self.filler, (len(bits), 1))])
         symbols = self.pilots.insert(self.constellation.map(bits), first_frame)
         if self.waveform is None:
             return symbols
-        return self.waveform._modulate_frames(symbols.reshape(-1, self._symbols)).ravel()
+        return self.waveform.modulate_frames(symbols.reshape(-1, self.frame_symbols)).ravel()
 
 
 class Transmitter:
@@ -115,6 +116,6 @@ class Transmitter:
 
     def send(self, bits: Array) -> tuple[Array, Array]:
         """The codewords and the samples of (frames, k) bits."""
-        words, self._state = self._link.code._encode_on(bits, self._state)
+        words, self._state = self._link.code.encode_stream(bits, self._state)
         self.frames += len(words)
-        return words, self._link._modulate(words, self.frames - len(words))
+        return words, self._link.modulate_words(words, self.frames - len(words))

@@ -10,6 +10,9 @@ KINDS = ("channel", "code", "equalizer", "interleaver", "link", "receiver", "rul
 Maker = TypeVar("Maker", bound=Callable[..., Any])
 
 PARTS: dict[str, dict[str, Callable[..., Any]]] = defaultdict(dict)
+#: What makes a part of each kind from a file of its own. config/ fills it in, since it lies above
+#: the parts that it builds.
+FILE_READERS: dict[str, Callable[[Any], Any]] = {}
 
 
 def part(kind: str, name: str) -> Callable[[Maker], Maker]:

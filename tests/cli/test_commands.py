@@ -5,7 +5,7 @@ import pytest
 from gnuradio import turboeq as tq
 from gnuradio.turboeq.cli.campaigns import PAPERS
 from gnuradio.turboeq.cli.main import main
-from gnuradio.turboeq.simulation.papers import t_detector
+from gnuradio.turboeq.papers import t_detector
 from support.commands import turboeq
 from support.signals import COMPLEX_TAPS, ROOT, SHARED, random_bits, through
 

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from gnuradio import turboeq as tq
 from gnuradio.turboeq.cli.devices import open_device
-from gnuradio.turboeq.simulation.air import through_the_air
+from gnuradio.turboeq.papers.air import through_the_air
 from support.commands import COMMAND, turboeq
 from support.signals import ROOT
 

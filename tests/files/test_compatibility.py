@@ -29,16 +29,24 @@ def arguments(function):
     )
 
 
+def is_internal(name, member):
+    """The package's own parts meet through members whose descriptions start with "Internal:"."""
+    if callable(member):
+        return (inspect.getdoc(member) or "").startswith("Internal:")
+    return name in ("kernel", "context_bits", "block_symbols", "detail")
+
+
 def public_surface():
     for name, value in vars(tq).items():
         if name.startswith("_") or inspect.ismodule(value):
             continue
-        yield f"tq.{name}({arguments(value)})"
+        made_for_users = not is_internal(name, getattr(value, "__init__", None))
+        yield f"tq.{name}({arguments(value) if made_for_users else ''})"
         for owner in getattr(value, "__mro__", ()):
             if owner.__module__.startswith("gnuradio.turboeq") and "._" not in owner.__module__:
                 for member in {*vars(owner), *vars(owner).get("__annotations__", ())}:
                     found = getattr(value, member, None)
-                    if not member.startswith("_"):
+                    if not member.startswith("_") and not is_internal(member, found):
                         yield f"tq.{name}.{member}" + (
                             f"({arguments(found)})" if callable(found) else ""
                         )

@@ -2,6 +2,7 @@
 
 import ast
 import builtins
+import itertools
 import keyword
 import os
 import re
@@ -15,6 +16,8 @@ import yaml
 from gnuradio import analog, blocks, gr, turboeq
 from gnuradio.grc.core.generator.top_block import TopBlockGenerator
 from support.companion import BLOCK_FILES, EXAMPLES, errors_of, platform
+from support.flowgraphs import finish
+from support.own_parts import SOURCE
 from support.signals import ROOT
 
 BLOCK_IDS = [path.name.removesuffix(".block.yml") for path in BLOCK_FILES]
@@ -125,6 +128,30 @@ def test_an_equalizer_follows_the_link_whose_constellation_it_uses(tmp_path):
     top = generated(graph, tmp_path)
     top.set_points("bpsk")
     assert top.equalizer.constellation.size == 2
+
+
+@pytest.mark.parametrize("receiver", ["adaptive", "turbo"])
+def test_a_rule_from_an_embedded_module_and_the_llr_port(receiver, tmp_path, monkeypatch):
+    link = 'turboeq.Link(turboeq.NrLdpcCode(100, 200), "qpsk", 20)'
+    graph = dropped_in("epy_module", id="mine", source_code=SOURCE)[0].parent
+    add(graph, "blocks_vector_source_x", "bits", type="byte", vector="[1] * 500", repeat="False")
+    add(graph, "turboeq_transmitter", "tx", link=link)
+    add(graph, "turboeq_static_channel", "air", taps="[0.5, 0.8j, 0.3]")
+    values = {"link": link, "rule": "mine.LeastSquares(4)", "outputs": "1"}
+    add(graph, f"turboeq_{receiver}_receiver", "rx", **values)
+    graph.rewrite()
+    chain = [graph.get_block(name) for name in ("bits", "tx", "air", "rx")]
+    for first, second in itertools.pairwise(chain):
+        graph.connect(first.sources[0], second.sinks[0])
+    for port in chain[-1].active_sources:
+        if port.domain == "stream":
+            add(graph, "blocks_vector_sink_x", f"{port.name}_out", type=port.dtype)
+            graph.connect(port, graph.get_block(f"{port.name}_out").sinks[0])
+    monkeypatch.syspath_prepend(tmp_path)
+    finish(top := generated(graph, tmp_path))
+    assert list(top.bits_out.data()) == [1] * 500
+    word = turboeq.NrLdpcCode(100, 200).encode([1] * 100)
+    np.testing.assert_array_equal(np.array(top.llr_out.data()[:200]) > 0, word)
 
 
 @pytest.mark.parametrize("example", EXAMPLES, ids=lambda path: path.stem)

@@ -141,10 +141,10 @@ def test_min_sum_is_close_to_sum_product(rng):
 def test_kept_messages_continue_the_decoding(rng, algorithm):
     code = tq.NrLdpcCode(500, 1000, algorithm=algorithm, early_stop=False)
     llr = bpsk_llr(rng, code.encode(random_bits(rng, 500)), -2)
-    state = code._new_state()
-    code._decode_frame(llr, 2, state)
+    state = code.new_decoder_state()
+    code.decode_frame(llr, 2, state)
     np.testing.assert_allclose(
-        code._decode_frame(llr, 3, state)[1], code._decode_frame(llr, 5)[1], atol=1e-3
+        code.decode_frame(llr, 3, state)[1], code.decode_frame(llr, 5)[1], atol=1e-3
     )
 
 

@@ -78,7 +78,9 @@ def test_saturated_outputs_are_the_exact_ones_clipped(rng, esn0_db):
     prior = (np.where(rng.random(600) < 0.1, -30, 20) * (2.0 * bits - 1)).astype(np.float32)
     equalizer = tq.MapEqualizer(PROAKIS_C, "qpsk", noise_var)
     exact = np.clip(equalizer.equalize(samples, prior), -LLR_LIMIT, LLR_LIMIT)
-    np.testing.assert_allclose(equalizer._detect(samples, prior, True, LLR_LIMIT), exact, atol=0.01)
+    np.testing.assert_allclose(
+        equalizer.equalize_window(samples, prior, True, LLR_LIMIT), exact, atol=0.01
+    )
 
 
 def test_infinite_priors_leave_extrinsics_exact(rng):

@@ -35,7 +35,7 @@ def test_backpropagation_equals_finite_differences(
     instruction_set, rng, name, memory, count, scale
 ):
     detector = tq.TDetector(name, memory, filter_length=3, delay=1)
-    detector._tolerance = 1.1  # keep the edge symbols, as the model does
+    detector.settings.tolerance = 1.1  # keep the edge symbols, as the model does
     detector.filter = noise(rng, 3)
     detector.weights = rng.normal(0, scale, detector.weights.shape)
     width = detector.constellation.bits_per_symbol

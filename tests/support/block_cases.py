@@ -158,7 +158,7 @@ WAVEFORMS = {
 @case(*(f"modulator_cc {name}" for name in WAVEFORMS))
 def _(rng, frames, size, name):
     waveform, symbols = WAVEFORMS[name.split()[1]](), complex_frames(rng, frames, size)
-    expected = waveform._modulate_frames(symbols)
+    expected = waveform.modulate_frames(symbols)
     return Case(
         lambda key: tq.modulator_cc(waveform, size, key),
         [symbols],

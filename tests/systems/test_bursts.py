@@ -6,7 +6,7 @@ import pmt
 import pytest
 from gnuradio import blocks, channels, gr, pdu
 from gnuradio import turboeq as tq
-from gnuradio.turboeq.simulation.air import through_the_air
+from gnuradio.turboeq.papers.air import through_the_air
 from scipy import signal
 from support.flowgraphs import finish, sink, source
 from support.signals import ROOT, noise

@@ -3,8 +3,8 @@ import math
 import numpy as np
 import pytest
 from gnuradio import turboeq as tq
-from gnuradio.turboeq.analysis.exit_charts import information_of
-from gnuradio.turboeq.simulation.code_search import constituents
+from gnuradio.turboeq.design.code_search import constituents
+from gnuradio.turboeq.design.exit_charts import information_of
 from support.commands import turboeq
 from support.signals import ROOT, random_bits, receive_all, through
 

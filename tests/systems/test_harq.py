@@ -4,8 +4,8 @@ import pytest
 import scipy.linalg
 from gnuradio import blocks, gr, pdu
 from gnuradio import turboeq as tq
-from gnuradio.turboeq.harq.protocol import Feedback, Ledger, Sender
-from gnuradio.turboeq.harq.receiver import joint_estimate
+from gnuradio.turboeq.modems.harq.protocol import Feedback, Ledger, Sender
+from gnuradio.turboeq.modems.harq.receiver import joint_estimate
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from support.commands import turboeq
@@ -138,12 +138,12 @@ def test_bad_feedback_never_mixes_packets(combining, seed, events):
 
 
 def test_the_crc_ties_a_payload_to_its_id():
-    bits = SMALL._bits(7, b"abc\0")
+    bits = SMALL.packet_bits(7, b"abc\0")
     assert [
-        SMALL._payload(7, bits),
-        SMALL._payload(8, bits),
-        SMALL._payload(7, bits ^ (np.arange(122) == 3)),
-        SMALL._payload(0, bits * 0),
+        SMALL.payload_in(7, bits),
+        SMALL.payload_in(8, bits),
+        SMALL.payload_in(7, bits ^ (np.arange(122) == 3)),
+        SMALL.payload_in(0, bits * 0),
     ] == [b"abc\0", None, None, None]
 
 

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import _blocks, checks  # type: ignore[attr-defined]
+from .. import _blocks as native
+from .. import checks
 from ..conventions import Array
 
-native: Any = _blocks
 BYTE: np.dtype = np.dtype(np.uint8)
 FLOAT: np.dtype = np.dtype(np.float32)
 COMPLEX: np.dtype = np.dtype(np.complex64)
@@ -106,7 +106,7 @@ class Function(Worker):
 class FrameBlock(native.FrameBlock):
     """With length_tag_key="" it works on a plain stream, otherwise on a tagged one."""
 
-    def __init__(self, work: Any, length_tag_key: str) -> None:
+    def __init__(self, work: native.Processor | Worker, length_tag_key: str) -> None:
         checks.instance("length_tag_key", length_tag_key, str)
         processor = native.in_python(work) if isinstance(work, Worker) else work
         super().__init__(type(self).__name__, processor, length_tag_key)

@@ -7,13 +7,13 @@ from typing import Any
 from gnuradio import gr
 
 from .. import checks
-from ..bursts.format import MAX_PAYLOAD
-from ..bursts.receiver import BurstReceiver
-from ..bursts.transmitter import BurstTransmitter
+from ..config.link_file import LinkFile
 from ..conventions import Array
-from ..files.link_file import LinkFile
 from ..files.text import PathLike
 from ..link import Link
+from ..modems.bursts.format import MAX_PAYLOAD
+from ..modems.bursts.receiver import BurstReceiver
+from ..modems.bursts.transmitter import BurstTransmitter
 from .base import COMPLEX, Output, PacketWorker, native
 from .messages import payload_of, pdu, to_pmt
 
@@ -108,7 +108,7 @@ class _Receiving(PacketWorker):
             fields = {
                 key: value
                 for key, value in vars(packet).items()
-                if key != "payload" and key[0] != "_"
+                if key not in ("payload", "detail")
             }
             self.publish("pdus", pdu(packet.payload or b"", **fields))
             self.publish("taps", pdu(packet.taps))

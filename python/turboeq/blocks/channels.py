@@ -10,8 +10,10 @@ class channel_cc(FrameBlock):
 
     def __init__(self, channel: Channel, length_tag_key: str = "") -> None:
         port = Port(COMPLEX, 1)
-        if isinstance(checks.instance("channel", channel, Channel), KernelChannel):
-            work = native.channel(channel._kernel)  # type: ignore[attr-defined]
+        checks.instance("channel", channel, Channel)
+        work: native.Processor | Function
+        if isinstance(channel, KernelChannel):
+            work = native.channel(channel.kernel)
         else:
             work = Function(channel.apply, port, port, fixed=False)
         super().__init__(work, length_tag_key)

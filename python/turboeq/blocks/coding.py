@@ -16,8 +16,10 @@ class encoder_bb(FrameBlock):
     """k bits in, n coded bits out. The lowest bit of each byte counts."""
 
     def __init__(self, code: Code, length_tag_key: str = "") -> None:
-        if isinstance(checks.instance("code", code, Code), KernelCode):
-            work = native.encoder(code._kernel)  # type: ignore[attr-defined]
+        checks.instance("code", code, Code)
+        work: native.Processor | Function
+        if isinstance(code, KernelCode):
+            work = native.encoder(code.kernel)
         else:
             ports = Port(BYTE, code.k), Port(BYTE, code.n)
             work = Function(lambda bits: code.encode(bits.reshape(-1, code.k) & 1), *ports)
@@ -41,23 +43,23 @@ class _ContinuousDecoder(_Decoder):
 
     def __init__(self, code: Code) -> None:
         super().__init__(code)
-        self._windows = Windows(code.n, code._context, code._context, np.float32)
+        self._windows = Windows(code.n, code.context_bits, code.context_bits, np.float32)
 
     def process(self, *inputs: Array) -> Sequence[Array]:
         self._windows.push(inputs[0])
         return self._decode(False)
 
     def skip(self, items: Array, units: int) -> Sequence[Array]:
-        self._windows.skip(np.zeros(min(units, 1) * self._code._context, np.float32), units)
+        self._windows.skip(np.zeros(min(units, 1) * self._code.context_bits, np.float32), units)
         return self._decode(False)
 
     def flush(self) -> Sequence[Array]:
         return self._decode(True)
 
     def _decode(self, ended: bool) -> Sequence[Array]:
-        code, context = self._code, self._code._context
+        code, context = self._code, self._code.context_bits
         frames = [
-            code._decode_frame(np.pad(llr, (context - start, code.n + context + start - len(llr))))[
+            code.decode_frame(np.pad(llr, (context - start, code.n + context + start - len(llr))))[
                 :3
             ]
             for llr, _, start, _ in self._windows.ready(ended)
@@ -71,7 +73,7 @@ class decoder_fb(FrameBlock):
     def __init__(self, code: Code, length_tag_key: str = "") -> None:
         checks.instance("code", code, Code)
         super().__init__(
-            _ContinuousDecoder(code) if code._context else _Decoder(code), length_tag_key
+            _ContinuousDecoder(code) if code.context_bits else _Decoder(code), length_tag_key
         )
 
 

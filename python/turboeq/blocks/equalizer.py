@@ -7,7 +7,7 @@ import numpy as np
 
 from .. import checks
 from ..conventions import LLR_INFINITY, Array
-from ..equalizers.base import Equalizer
+from ..equalizers.base import Equalizer, check_fits
 from ..receivers.windows import Windows
 from .base import COMPLEX, FLOAT, FrameBlock, Port, Worker
 from .modulation import frame_samples
@@ -45,7 +45,7 @@ class _Equalizing(Worker):
     def _equalize(self, ended: bool) -> Sequence[Array]:
         windows = zip(self._samples.ready(ended), self._priors.ready(ended), strict=True)
         frames = [
-            self.equalizer._detect(samples, prior, position == 0, LLR_INFINITY)[start:][
+            self.equalizer.equalize_window(samples, prior, position == 0, LLR_INFINITY)[start:][
                 : self.outputs[0].items
             ]
             for (samples, position, _, _), (prior, _, start, _) in windows
@@ -69,6 +69,6 @@ class equalizer_cf(FrameBlock):
         """Goes on with another one for the same constellation and waveform."""
         old = self._work.equalizer
         new = copy.deepcopy(checks.instance("equalizer", equalizer, Equalizer))
-        new._check_fits(old.constellation, old.waveform)
+        check_fits(new, old.constellation, old.waveform)
         with self._work.lock:
             self._work.equalizer = new

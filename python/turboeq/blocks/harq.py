@@ -10,9 +10,9 @@ from gnuradio import gr
 from .. import checks
 from ..channels.base import Channel
 from ..conventions import Array
-from ..harq.link import HarqLink, HarqTransmitter
-from ..harq.protocol import Feedback, Header
-from ..harq.receiver import HarqReceiver
+from ..modems.harq.link import HarqLink, HarqTransmitter
+from ..modems.harq.protocol import Feedback, Header
+from ..modems.harq.receiver import HarqReceiver
 from .base import Output, PacketWorker, native
 from .messages import payload_of, pdu, to_pmt
 

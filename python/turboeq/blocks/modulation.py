@@ -66,14 +66,14 @@ class mapper_bc(FrameBlock):
     """Bits in, symbols out."""
 
     def __init__(self, constellation: Any, length_tag_key: str = "") -> None:
-        super().__init__(native.mapper(Constellation(constellation)._kernel), length_tag_key)
+        super().__init__(native.mapper(Constellation(constellation).kernel), length_tag_key)
 
 
 class demapper_cf(FrameBlock):
     """Samples, and optionally prior LLRs, in. Extrinsic LLRs out."""
 
     def __init__(self, constellation: Any, noise_var: float, length_tag_key: str = "") -> None:
-        work = native.Demapper(Constellation(constellation)._kernel, checks.noise_var(noise_var))
+        work = native.Demapper(Constellation(constellation).kernel, checks.noise_var(noise_var))
         super().__init__(work, length_tag_key)
         self._work = work
 
@@ -83,7 +83,7 @@ class demapper_cf(FrameBlock):
 
 def _data_bits(link: Link) -> list[int]:
     """Where the interleaved codeword lies among the frame's bits."""
-    return np.sort(checks.instance("link", link, Link)._places).tolist()
+    return np.sort(checks.instance("link", link, Link).word_places).tolist()
 
 
 def _inserter(blanks: Array, places: list[int]) -> Any:
@@ -106,7 +106,7 @@ class pilot_inserter_ff(FrameBlock):
 
     def __init__(self, link: Link, length_tag_key: str = "") -> None:
         places = _data_bits(link)
-        super().__init__(_inserter(link._known, places), length_tag_key)
+        super().__init__(_inserter(link.known_llr, places), length_tag_key)
 
 
 class pilot_remover_cc(FrameBlock):
@@ -124,7 +124,7 @@ class pilot_remover_ff(FrameBlock):
 
     def __init__(self, link: Link, length_tag_key: str = "") -> None:
         places = _data_bits(link)
-        super().__init__(native.selector(places, link._known.shape[1], 4), length_tag_key)
+        super().__init__(native.selector(places, link.known_llr.shape[1], 4), length_tag_key)
 
 
 class modulator_cc(FrameBlock):
@@ -133,7 +133,7 @@ class modulator_cc(FrameBlock):
     def __init__(self, waveform: Waveform, frame_length: int, length_tag_key: str = "") -> None:
         samples = frame_samples(checks.instance("waveform", waveform, Waveform), frame_length)
         work = Function(
-            lambda symbols: waveform._modulate_frames(symbols.reshape(-1, frame_length)),
+            lambda symbols: waveform.modulate_frames(symbols.reshape(-1, frame_length)),
             Port(COMPLEX, frame_length),
             Port(COMPLEX, samples),
         )
@@ -159,6 +159,8 @@ class demodulator_cc(FrameBlock):
 
 def frame_samples(waveform: Waveform | None, frame_length: int) -> int:
     symbols = checks.integer("frame_length", frame_length, 1, MAX_FRAME)
-    if waveform and symbols % waveform._block:
-        raise ValueError(f"frame_length must be a multiple of {waveform._block}, not {symbols}")
-    return waveform._frame_samples(symbols) if waveform else symbols
+    if waveform and symbols % waveform.block_symbols:
+        raise ValueError(
+            f"frame_length must be a multiple of {waveform.block_symbols}, not {symbols}"
+        )
+    return waveform.frame_samples(symbols) if waveform else symbols

@@ -12,7 +12,8 @@ from ..equalizers.base import Equalizer
 from ..files.text import PathLike
 from ..link import Link
 from ..receivers.adaptive import AdaptiveReceiver
-from ..receivers.turbo import Received, TurboReceiver
+from ..receivers.received import Received
+from ..receivers.turbo import TurboReceiver
 from ..training.base import Rule
 from ..training.tracking import TrackingRule
 from .base import BYTE, COMPLEX, FLOAT, FrameBlock, Port, Worker
@@ -23,7 +24,7 @@ REPORT_SAMPLES = 20_000
 
 
 class _Receiving(Worker):
-    message_outputs = ("status", "taps")
+    message_outputs = ("status", "taps", "symbols")
 
     def __init__(self, receiver: TurboReceiver) -> None:
         super().__init__()
@@ -44,7 +45,7 @@ class _Receiving(Worker):
         return self._deliver(self.receiver.receive(inputs[0]))
 
     def skip(self, items: Array, units: int) -> Sequence[Array]:
-        return self._deliver(self.receiver._skip(items, units))
+        return self._deliver(self.receiver.skip(items, units))
 
     def flush(self) -> Sequence[Array]:
         return self._deliver(self.receiver.flush(), last=True)
@@ -54,6 +55,8 @@ class _Receiving(Worker):
         self._sums += len(out.ok), information.sum(), out.ok.sum(), out.iterations.sum()
         if self._sums[0] * self.inputs[0].items >= (1 if last else REPORT_SAMPLES):
             self._report()
+        if out.symbols is not None and out.symbols.size:
+            self.publish("symbols", pdu(out.symbols.ravel()))
         return self._streams(out, information)
 
     def _streams(self, out: Received, information: Array) -> Sequence[Array]:
@@ -82,9 +85,10 @@ class receiver_cb(FrameBlock):
     """Runs any TurboReceiver, which it takes over: a frame's samples in, its k bits out.
 
     Optional outputs, in order: the bits after each iteration (only with keep_iterations), the n
-    LLRs of the equalizer, and one float a frame each for estimated mutual information in bits a
-    symbol, estimated noise variance, and success. The message port "status" gives their means,
-    and "taps" the estimated channel as a PDU.
+    LLRs of the equalizer, and one float per frame each for estimated mutual information in bits per
+    symbol, estimated noise variance, and success. The message port "status" gives their means, and
+    "taps" the estimated channel as a PDU. With keep_symbols, "symbols" gives the equalized symbols
+    as PDUs.
     """
 
     _worker_type = _Receiving
@@ -125,7 +129,7 @@ class adaptive_receiver_cb(receiver_cb):
         receiver = AdaptiveReceiver(link, **options)
         if weights:
             receiver.load_weights(weights)
-        receiver._check_start()
+        receiver.check_start()
         super().__init__(receiver, length_tag_key)
 
 
@@ -153,6 +157,6 @@ class t_detector_cf(receiver_cb):
                 "the rule's teacher must be 'pilots', not 'decoder': this block has no decoder"
             )
         code = Uncoded(checks.instance("link", link, Link).code.n)
-        receiver = AdaptiveReceiver(link._with_code(code), memory, rule)
-        receiver._check_start()
+        receiver = AdaptiveReceiver(link.with_code(code), memory, rule)
+        receiver.check_start()
         super().__init__(receiver, length_tag_key)

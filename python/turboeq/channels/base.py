@@ -2,7 +2,6 @@
 
 import math
 from abc import ABC, abstractmethod
-from typing import Any
 
 from .. import checks
 from ..conventions import Array, ArrayLike, Shown, kernels
@@ -28,18 +27,22 @@ class Channel(Shown, ABC):
 
 
 class KernelChannel(Channel):
-    _kernel: Any
+    """A channel that is one C++ `kernel`, which holds its state."""
+
+    kernel: kernels.Channel
 
     def apply(self, samples: ArrayLike) -> Array:
-        return self._kernel.apply(checks.samples("samples", samples))
+        return self.kernel.apply(checks.samples("samples", samples))
 
 
 class Noise(KernelChannel):
     """Adds white Gaussian noise of complex variance `noise_var`."""
 
+    kernel: kernels.NoiseChannel
+
     def __init__(self, noise_var: float, seed: int = 0) -> None:
-        self._kernel = kernels.NoiseChannel(0, checks.seed(seed))
+        self.kernel = kernels.NoiseChannel(0, checks.seed(seed))
         self.set_noise_var(noise_var)
 
     def set_noise_var(self, noise_var: float) -> None:
-        self._kernel.set_noise_var(checks.number("noise_var", noise_var, 0, math.ldexp(1, 120)))
+        self.kernel.set_noise_var(checks.number("noise_var", noise_var, 0, math.ldexp(1, 120)))

@@ -1,14 +1,13 @@
 """Tapped delay lines: r[k] = sum over l of taps[l] a[k - l]."""
 
 import math
-import os
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from .. import checks
 from ..conventions import Array, ArrayLike, kernels
-from ..files.vectors import MAX_TAPS, read_taps
+from ..files.vectors import MAX_TAPS, names_file, read_taps
 from ..registry import part
 from .base import Channel, KernelChannel
 
@@ -24,10 +23,6 @@ TEXTBOOK_TAPS = {
     "dicode": [math.sqrt(0.5), -math.sqrt(0.5)],
     "epr4": [0.5, 0.5, -0.5, -0.5],
 }
-
-
-def names_file(value: object) -> bool:
-    return isinstance(value, os.PathLike) or (isinstance(value, str) and bool({*"./"} & {*value}))
 
 
 def channel_taps(taps: Taps) -> Array:
@@ -51,14 +46,16 @@ def energy_of(taps: Array) -> float:
 class StaticChannel(KernelChannel):
     """Fixed taps."""
 
+    kernel: kernels.StaticChannel
+
     def __init__(self, taps: Taps = "flat") -> None:
-        self._kernel = kernels.StaticChannel([1])
+        self.kernel = kernels.StaticChannel([1])
         self.set_taps(taps)
 
     def set_taps(self, taps: Taps) -> None:
         self.taps = channel_taps(taps)
         self.power_gain = energy_of(self.taps)
-        self._kernel.set_taps(self.taps)
+        self.kernel.set_taps(self.taps)
 
     def taps_at(self, position: float) -> Array:
         return self.taps
@@ -72,6 +69,8 @@ class JakesChannel(KernelChannel):
     keeps the received power at its mean.
     """
 
+    kernel: kernels.JakesChannel
+
     def __init__(
         self, taps: Taps, doppler: float, constant_power: bool = False, seed: int = 0
     ) -> None:
@@ -79,13 +78,11 @@ class JakesChannel(KernelChannel):
         doppler = checks.number("doppler", doppler, 0, 0.5)
         self.power_gain = float(powers.sum())
         self.coherence = 0.5 / doppler if doppler else math.inf
-        self._kernel = kernels.JakesChannel(
-            powers, doppler, bool(constant_power), checks.seed(seed)
-        )
+        self.kernel = kernels.JakesChannel(powers, doppler, bool(constant_power), checks.seed(seed))
 
     def taps_at(self, position: float) -> Array:
         """The true taps at this sample of the stream."""
-        return self._kernel.taps_at(position)
+        return self.kernel.taps_at(position)
 
 
 @part("channel", "block_fading")

@@ -63,11 +63,11 @@ class VolterraChannel(KernelChannel):
             if isinstance(cubic, Mapping)
             else cubic or []
         )
-        self._terms = [(*_delays(row), turn * _value(row[3])) for row in rows]
+        self._terms: list[Any] = [(*_delays(row), turn * _value(row[3])) for row in rows]
         taps = checks.finite("linear", linear, MAX_VOLTERRA_MEMORY + 1) * np.complex64(turn)
         self.memory = max([len(taps) - 1, *(max(term[:3]) for term in self._terms)])
         self._taps = np.pad(taps, (0, self.memory + 1 - len(taps)))
-        self._kernel = kernels.VolterraChannel(self._taps, self._terms)
+        self.kernel = kernels.VolterraChannel(self._taps, self._terms)
         points = Constellation(constellation)
         self.power_gain = (
             _mean_power(kernels.VolterraChannel(self._taps, self._terms).apply, points, 1 << 16)

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 from ..simulation.campaign import Campaign
-from ..simulation.experiment import Experiment
 from ..simulation.results import Results
 from .options import add_command, add_workers, workers_of
 
@@ -50,7 +49,7 @@ def add_commands(commands: Any) -> None:
 def simulate(options: argparse.Namespace) -> None:
     """Run an error-rate experiment, or resume one."""
     campaign = Campaign(options.experiment, options.quick)
-    if options.quick and campaign.experiment.table == Experiment.load(options.experiment).table:
+    if options.quick and not campaign.experiment.is_shortened:
         raise ValueError(
             f"--quick needs a [quick] table, and {options.experiment} has none. Add one, such as: "
             f"quick = {{ stop = {{ max_frames = 100 }} }}"
@@ -77,11 +76,9 @@ def reproduce(options: argparse.Namespace) -> int:
 
     The exit code is 1 if a measured value misses its reference.
     """
-    from ..simulation.papers.study import Study
+    from ..papers.study import Study
 
-    paper = importlib.import_module(
-        f"..simulation.papers.{options.paper.replace('-', '_')}", __package__
-    )
+    paper = importlib.import_module(f"..papers.{options.paper.replace('-', '_')}", __package__)
     with workers_of(options) as workers:
         study = Study(options.paper, options.output, options.quick, workers)
         paper.reproduce(study)

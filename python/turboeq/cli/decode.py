@@ -8,13 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from ..bursts.acquisition import fit_taps
+from ..config.link_file import LinkFile
 from ..conventions import Array, kernels
 from ..equalizers.linear_estimators import silence_unusable
-from ..files.link_file import LinkFile
 from ..files.recordings import Recording
 from ..files.vectors import read_bits
-from ..receivers.turbo import Received, TurboReceiver
+from ..modems.bursts.acquisition import fit_taps
+from ..receivers.received import Received
+from ..receivers.turbo import TurboReceiver
+from ..training.references import is_reference
 from .options import add_command, add_format, progress_bar, refuse_overwrite
 
 
@@ -42,9 +44,9 @@ def _frames(recording: Recording, receiver: TurboReceiver) -> Iterator[tuple[Rec
             samples += len(chunk)
             bar.update(len(chunk))
     missing = -samples % link.frame_length
-    if missing and link.code._context:
+    if missing and link.code.context_bits:
         # A continuous code has no frames of its own, so its last bits are as good as any.
-        receiver._windows.push(np.full(missing, np.nan, np.complex64))
+        receiver.stream.push(np.full(missing, np.nan, np.complex64))
         yield receiver.flush(), -(-missing * link.code.k // link.frame_length)
         return
     if missing:
@@ -59,10 +61,10 @@ def _frames(recording: Recording, receiver: TurboReceiver) -> Iterator[tuple[Rec
 def _known_bits_fit(recording: Recording, receiver: TurboReceiver, known: Array) -> bool:
     """Whether their symbols explain the first samples. A receiver trained on wrong bits may still
     lock, inverted or shifted, and then decodes frames that were never sent."""
-    link, tap_count = receiver.link, max(getattr(receiver.rule, "tap_count", 0), 8)
+    link, tap_count = receiver.link, max(receiver.rule.tap_count, 8)
     # Few enough symbols for the channel to stay put.
     frames = min(known.size // link.code.k, -(-400 // link.frame_length))
-    if not frames or not receiver.rule.name:
+    if not frames or is_reference(receiver.rule):
         return True
     sent = link.transmit(known[: frames * link.code.k])[:400]
     heard = silence_unusable(next(iter(recording.chunks()))[: len(sent)])
@@ -83,7 +85,7 @@ def decode(options: argparse.Namespace) -> int:
     receiver = LinkFile(options.link).receiver(known_bits=known)
     if options.weights:
         receiver.load_weights(options.weights)
-    receiver._check_start()
+    receiver.check_start()
     refuse_overwrite(
         options.output,
         options.recording,
@@ -93,7 +95,7 @@ def decode(options: argparse.Namespace) -> int:
         options.weights,
     )
     frames = good = unaided = bits = 0
-    information, told = 0.0, receiver._layout._told_frames
+    information, told = 0.0, receiver.stream.told_frames
     with options.output.open("wb") as output:
         for out, excess in _frames(recording, receiver):
             bits += output.write(out.bits.ravel()[: out.bits.size - excess].tobytes())

@@ -21,9 +21,9 @@ from ..equalizers.known_channel import ShorteningEqualizer
 from ..link import Link
 from ..receivers.adaptive import AdaptiveReceiver
 from ..receivers.turbo import TurboReceiver
-from ..simulation.results import columns
-from ..training.base import KnownChannel
+from ..simulation.table import columns
 from ..training.gradient import GradientRule
+from ..training.references import KnownChannel
 from .options import add_command, progress_bar
 
 _WARMUP, _WINDOW = 100, 100
@@ -45,7 +45,7 @@ class _Flowgraph(gr.top_block):
     """Our four receivers and a bank of stock equalizers, all on the same fading and noise."""
 
     def __init__(self, options: argparse.Namespace, bits: Array, folder: Path) -> None:
-        from ..simulation import stock
+        from ..papers import stock
 
         super().__init__("turboeq demo")
         self._options, self._folder = options, folder
@@ -111,7 +111,7 @@ class _Flowgraph(gr.top_block):
 
 def _measure(options: argparse.Namespace, frames: int) -> dict[str, tuple[Array, Array]]:
     """Each receiver's mutual information and failure, frame by frame."""
-    from ..simulation import stock
+    from ..papers import stock
 
     # One more frame is sent than counted, since the last has no look-ahead.
     bits = kernels.random_bits((frames + 1) * 100, checks.seed(options.seed)).reshape(-1, 100)

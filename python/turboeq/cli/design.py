@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 
 from .. import checks
-from ..analysis.code_design import design_code
-from ..analysis.limits import ebn0_limit, information_rate
-from ..channels.linear import TEXTBOOK_TAPS, channel_taps, names_file
+from ..channels.linear import TEXTBOOK_TAPS, channel_taps
 from ..codes.irregular import IrregularLdpcCode
 from ..conventions import Array, esn0_from_ebn0
-from ..files.vectors import complex_number, read_taps
+from ..design.code_design import design_code
+from ..design.code_search import RATES, DecoderCurves, search_with
+from ..design.limits import ebn0_limit, information_rate
+from ..files.vectors import complex_number, names_file, read_taps
 from ..files.writing import write_atomically
 from ..modulation.constellation import Constellation
-from ..simulation.code_search import RATES, DecoderCurves, search_with
-from ..simulation.results import columns
+from ..simulation.table import columns
 from .options import add_command, add_workers, workers_of
 
 
@@ -161,7 +161,8 @@ max_frames = {max(5_000_000 // options.k, 4)}
 
 def search(options: argparse.Namespace) -> None:
     """Search all short constituent codes for the turbo code that suits a channel."""
-    from ..simulation import charts, plots
+    from ..design import charts
+    from ..simulation import plots
 
     taps, points, rate = _setting(options)
     name = next((name for name, value in RATES.items() if abs(value - rate) < 0.01), options.rate)

@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from .. import checks
+from ..design import power_split
 from ..files.documents import write_stored
 from ..files.text import blaming
-from ..simulation import power_split
 from ..simulation.experiment import Experiment
-from ..simulation.results import columns
+from ..simulation.table import columns
 from .options import add_command, add_workers, workers_of
 
 
@@ -37,7 +37,8 @@ def add_commands(commands: Any) -> None:
 
 def exit_chart(options: argparse.Namespace) -> None:
     """Draw EXIT charts with measured trajectories, and predict thresholds."""
-    from ..simulation import charts, plots
+    from ..design import charts
+    from ..simulation import plots
 
     experiment = Experiment.load(options.experiment)
     bits = checks.integer("--bits", options.bits, 1000, 1 << 24)

@@ -16,13 +16,14 @@ from tqdm import tqdm
 
 from ..blocks.base import native
 from ..blocks.bursts import SampleSink
-from ..bursts import transfer
-from ..bursts.format import VERSION, default_link
-from ..bursts.link_test import LinkTest
-from ..bursts.receiver import TAP_COUNT, BurstReceiver, Packet, receiver_defaults
+from ..config.link_file import LinkFile
 from ..conventions import Array
-from ..files.link_file import LinkFile
 from ..files.recordings import Recording, RecordingWriter
+from ..modems.bursts import transfer
+from ..modems.bursts.decoder import TAP_COUNT, Packet, receiver_defaults
+from ..modems.bursts.format import VERSION, default_link
+from ..modems.bursts.link_test import LinkTest
+from ..modems.bursts.receiver import BurstReceiver
 from ..receivers.adaptive import AdaptiveReceiver
 from ..training.gradient import GradientRule
 from ..training.tracking import TrackingRule
@@ -151,7 +152,7 @@ def rx(options: argparse.Namespace) -> int:
     listener = _Listener(options, told if options.sps is None else options.sps)
     source = None if recording else open_device(options, False)
     rate = sample_rate(options, recording.sample_rate if recording else None)
-    samples_per_symbol = next(iter(listener.receivers.values()))._front.rate
+    samples_per_symbol = next(iter(listener.receivers.values())).samples_per_symbol
     if options.rate or (recording and recording.sample_rate):
         listener.symbol_rate = rate / samples_per_symbol
     inputs = options.recording, recording.path if recording else None, options.link

@@ -13,12 +13,12 @@ from tqdm import tqdm
 from .. import checks
 from ..blocks.base import native
 from ..blocks.bursts import BurstSource
-from ..bursts import transfer
-from ..bursts.format import MAX_PAYLOAD, VERSION
-from ..bursts.transmitter import BurstTransmitter
+from ..config.link_file import LinkFile
 from ..conventions import Array
-from ..files.link_file import LinkFile
 from ..files.recordings import RecordingWriter
+from ..modems.bursts import transfer
+from ..modems.bursts.format import MAX_PAYLOAD, VERSION
+from ..modems.bursts.transmitter import BurstTransmitter
 from .devices import LENGTH_TAG, add_radio_options, open_device, run_until, sample_rate
 from .options import add_command, one_of, progress_bar, refuse_overwrite
 

@@ -1,13 +1,15 @@
 """What every channel code offers."""
 
+import functools
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from .. import checks
-from ..conventions import LLR_INFINITY, LLR_LIMIT, Array, ArrayLike, Shown
+from ..conventions import LLR_INFINITY, LLR_LIMIT, Array, ArrayLike, HasKernel, Shown, kernels
 from ..registry import part
 
 #: One frame's bits, extrinsic LLRs, success and iterations.
@@ -36,8 +38,8 @@ class Code(Shown, ABC):
 
     k: int
     n: int
-    # For a code that runs on between frames: the coded bits on each side that its decoder needs.
-    _context = 0
+    #: Internal: the coded bits on each side of a frame that a continuous code's decoder needs.
+    context_bits = 0
 
     @property
     def rate(self) -> float:
@@ -51,18 +53,21 @@ class Code(Shown, ABC):
     def decode(self, llr: ArrayLike) -> Decoded:
         """(frames, n) or (n,) LLRs of the coded bits."""
 
-    def _encode_on(self, frames: Array, state: int) -> tuple[Array, int]:
-        """encode() for a stream in pieces: a continuous code's state goes from call to call."""
+    def encode_stream(self, frames: Array, state: int) -> tuple[Array, int]:
+        """Internal: encode() for a stream in pieces. A continuous code's state runs on."""
         return self.encode(frames), state
 
-    def _new_state(self) -> Array | None:
-        """Room for the messages that a decoder keeps between the turbo iterations of one frame."""
+    def new_decoder_state(self) -> Array | None:
+        """Internal: room for the messages that a decoder keeps between turbo iterations."""
         return None
 
-    def _decode_frame(
+    def decode_frame(
         self, llr: Array, iterations: int = 0, state: Array | None = None
     ) -> FrameResult:
-        """One frame inside a receiver: no checks, and outputs saturate."""
+        """Internal: decodes one frame, with `context_bits` more LLRs on each side, without checks.
+
+        It takes at most `iterations`, or its own number if that is 0. Outputs saturate.
+        """
         out = self.decode(llr[None])
         extrinsic = np.clip(out.extrinsic[0], -LLR_LIMIT, LLR_LIMIT)
         return out.bits[0], extrinsic, bool(out.ok[0]), int(np.max(out.iterations))
@@ -71,47 +76,49 @@ class Code(Shown, ABC):
         """Drops the frames axis again if a single 1-D frame was given."""
         return result[0] if given.shape == (width,) else result
 
-    def _is_settled(self, bits: Array, before: Array | None, llr: Array, extrinsic: Array) -> bool:
-        """Whether a frame that is ok has nothing to gain from another pass of a turbo loop."""
+    def is_settled(self, bits: Array, before: Array | None, llr: Array, extrinsic: Array) -> bool:
+        """Internal: whether a frame that is ok has nothing to gain from another turbo pass."""
         return True
 
 
-class KernelCode(Code):
-    """A code whose encoder and decoder are one C++ kernel."""
+class KernelCode(Code, HasKernel):
+    """A code whose encoder and decoder are one C++ kernel, which make(*arguments) returns."""
 
-    def __init__(self, kernel: Any) -> None:
-        self._kernel = kernel
-        self.k, self.n = kernel.k, kernel.n
-        self._state_size = kernel.state_size
+    def __init__(self, make: Callable[..., kernels.Code], *arguments: Any) -> None:
+        self._recipe = functools.partial(make, *arguments)
+        self.kernel = self.make_kernel()
+        self.k, self.n = self.kernel.k, self.kernel.n
+        self._state_size = self.kernel.state_size
+
+    def make_kernel(self) -> kernels.Code:
+        return self._recipe()
 
     def __deepcopy__(self, memo: dict) -> "KernelCode":
         return self
 
     def encode(self, bits: ArrayLike) -> Array:
         bits = checks.bits("bits", bits)
-        words, _ = self._encode_on(checks.frames("bits", bits, self.k), 0)
+        words, _ = self.encode_stream(checks.frames("bits", bits, self.k), 0)
         return self._shaped(bits, self.k, words)
 
-    def _encode_on(self, frames: Array, state: int) -> tuple[Array, int]:
-        words, state = self._kernel.encode(frames, state)
+    def encode_stream(self, frames: Array, state: int) -> tuple[Array, int]:
+        words, state = self.kernel.encode(frames, state)
         return words.reshape(-1, self.n), state
 
     def decode(self, llr: ArrayLike) -> Decoded:
         llr = checks.llr("llr", llr)
         frames = checks.frames("llr", llr, self.n)
-        bits, extrinsic, ok, iterations = self._kernel.decode(
-            frames, False, 0, 0, LLR_INFINITY, None
-        )
+        bits, extrinsic, ok, iterations = self.kernel.decode(frames, LLR_INFINITY)
         results = bits.reshape(-1, self.k), extrinsic.reshape(-1, self.n), ok, iterations
         return Decoded(*(self._shaped(llr, self.n, result) for result in results))
 
-    def _new_state(self) -> Array | None:
+    def new_decoder_state(self) -> Array | None:
         return np.zeros(self._state_size, np.float32) if self._state_size else None
 
-    def _decode_frame(
+    def decode_frame(
         self, llr: Array, iterations: int = 0, state: Array | None = None
     ) -> FrameResult:
-        return self._kernel.decode(llr, True, self._context, iterations, LLR_LIMIT, state)
+        return self.kernel.decode_one(llr, self.context_bits, iterations, LLR_LIMIT, state)
 
 
 @part("code", "uncoded")

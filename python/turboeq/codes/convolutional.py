@@ -17,12 +17,15 @@ from .base import KernelCode
 MAX_MEMORY = 14
 #: An LLR for odds of a million to one.
 _BEYOND_DOUBT = 14
+#: A continuous code's decoder looks this many constraint lengths past each end of a frame, which is
+#: enough for punctured codes too.
+_CONTEXT_LENGTHS = 12
 TERMINATIONS = ("terminated", "truncated", "tail_biting", "continuous")
 
 
 def register_trellis(
     generators: Sequence[int], feedback: int | None, invert: Sequence[int] = ()
-) -> Any:
+) -> kernels.Trellis:
     """A shift register's trellis. Each edge's label is its input bit, then an output a
     generator."""
     length = max(polynomial.bit_length() for polynomial in (*generators, feedback or 1))
@@ -50,10 +53,17 @@ def polynomial(name: str, value: Any, memory: int = MAX_MEMORY) -> int:
     return value
 
 
+def _trellis_kernel(
+    trellis: kernels.Trellis, inputs: int, k: int, termination: str, pattern: Array, max_log: bool
+) -> kernels.Code:
+    ending = getattr(kernels.Termination, termination)
+    return kernels.trellis_code(trellis, inputs, k, ending, pattern, bool(max_log))
+
+
 class _TrellisCode(KernelCode):
     def __init__(
         self,
-        trellis: Any,
+        trellis: kernels.Trellis,
         shape: tuple[int, int, int],
         k: int,
         termination: str,
@@ -70,19 +80,18 @@ class _TrellisCode(KernelCode):
         if pattern.ndim > 2 or (pattern.ndim == 2 and len(pattern) != outputs):
             raise ValueError(f"puncture needs one row for each of {outputs} outputs: {puncture}")
         pattern = pattern.T.ravel()
-        ending = getattr(kernels.Termination, self.termination)
         try:
             super().__init__(
-                kernels.trellis_code(trellis, inputs, k, ending, pattern, bool(max_log))
+                _trellis_kernel, trellis, inputs, k, self.termination, pattern, max_log
             )
         except ValueError as error:
             raise ValueError(f"{error} (k = {k}, puncture = {puncture})") from None
         if self.termination == "continuous":
             period = math.lcm(len(pattern), outputs)
-            periods = math.ceil(12 * (self.memory + 1) * outputs / period)
-            self._context = periods * period // len(pattern) * int(pattern.sum())
+            periods = math.ceil(_CONTEXT_LENGTHS * (self.memory + 1) * outputs / period)
+            self.context_bits = periods * period // len(pattern) * int(pattern.sum())
 
-    def _is_settled(self, bits: Array, before: Array | None, llr: Array, extrinsic: Array) -> bool:
+    def is_settled(self, bits: Array, before: Array | None, llr: Array, extrinsic: Array) -> bool:
         # Up to a tenth of the frames that are ok have an error, which would be a floor.
         return bool(np.abs(llr + extrinsic).min() > _BEYOND_DOUBT) or (
             before is not None and np.array_equal(bits, before)

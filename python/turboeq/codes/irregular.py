@@ -47,7 +47,7 @@ class IrregularLdpcCode(KernelCode):
         )
         sent = np.concatenate([np.arange(k), columns * z + np.arange(n - k)])
         super().__init__(
-            ldpc_kernel(entries, z, columns + rows, algorithm, iterations, early_stop, k, sent)
+            ldpc_kernel, entries, z, columns + rows, algorithm, iterations, early_stop, k, sent
         )
 
 

@@ -23,7 +23,7 @@ def ldpc_kernel(
     early_stop: bool,
     k: int | None = None,
     sent: Array | None = None,
-) -> Any:
+) -> kernels.Code:
     """`entries` are the (row, column, shift) of each z x z circulant."""
     min_sum = checks.choice("algorithm", algorithm, ("sum_product", "min_sum")) == "min_sum"
     iterations = checks.integer("iterations", iterations, 1, 10_000)
@@ -53,7 +53,7 @@ class LdpcCode(KernelCode):
         ones.eliminate_zeros()
         checks.bits("matrix", ones.data)
         entries = np.column_stack([ones.row, ones.col, np.zeros_like(ones.row)])
-        super().__init__(ldpc_kernel(entries, 1, ones.shape[1], algorithm, iterations, early_stop))
+        super().__init__(ldpc_kernel, entries, 1, ones.shape[1], algorithm, iterations, early_stop)
 
     @staticmethod
     def from_alist(path: PathLike, **options: Any) -> "LdpcCode":

@@ -77,5 +77,5 @@ class NrLdpcCode(KernelCode):
         sent = np.resize(ring[~filler], n)
         entries = circulants(graph, z)
         super().__init__(
-            ldpc_kernel(entries, z, _COLUMNS[graph], algorithm, iterations, early_stop, k, sent)
+            ldpc_kernel, entries, z, _COLUMNS[graph], algorithm, iterations, early_stop, k, sent
         )

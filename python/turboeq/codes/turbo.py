@@ -1,5 +1,7 @@
 """Parallel concatenated convolutional codes."""
 
+from typing import Any
+
 from .. import checks
 from ..conventions import MAX_FRAME, kernels
 from ..modulation.interleaver import Interleaver, interleaver_for
@@ -39,12 +41,16 @@ class TurboCode(KernelCode):
             raise ValueError("feedback must have a memory of at least 1, unlike 0o1")
         self.interleaver = interleaver_for(interleaver, k, checks.seed(seed))
         super().__init__(
-            kernels.turbo_code(
-                register_trellis([self.feedforward], self.feedback),
-                self.interleaver.table,
-                checks.choice("rate", rate, ("1/3", "1/2")) == "1/2",
-                checks.integer("iterations", iterations, 1, 10_000),
-                bool(early_stop),
-                bool(max_log),
-            )
+            _turbo_kernel,
+            register_trellis([self.feedforward], self.feedback),
+            self.interleaver.table,
+            checks.choice("rate", rate, ("1/3", "1/2")) == "1/2",
+            checks.integer("iterations", iterations, 1, 10_000),
+            bool(early_stop),
+            bool(max_log),
         )
+
+
+def _turbo_kernel(*arguments: Any) -> kernels.Code:
+    """A function of pybind11's cannot be pickled, but this one can."""
+    return kernels.turbo_code(*arguments)

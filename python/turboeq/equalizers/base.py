@@ -1,7 +1,8 @@
-"""What every equalizer offers."""
+"""What every equalizer offers to its users, to the turbo loop and to training rules."""
 
 from abc import ABC, abstractmethod
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -10,54 +11,59 @@ from ..channels.linear import Taps, channel_taps
 from ..conventions import LLR_INFINITY, Array, ArrayLike, Shown
 from ..modulation.constellation import Constellation
 from ..waveforms.base import Waveform
+from .cancellation import cancel_and_match
+
+#: Sets an equalizer to (taps, noise variance).
+Tuner: TypeAlias = Callable[[Array, Any], None]
 
 
 class Equalizer(Shown, ABC):
-    """Samples and priors in, extrinsic LLRs out. A subclass writes equalize().
+    """Samples and priors in, extrinsic LLRs out.
 
-    A receiver hands it each frame with `history` samples before it and `lookahead` after it, and
-    keeps the frame's own LLRs.
+    A subclass sets `constellation` and writes equalize(). If it also has a method
+    set_channel(taps, noise_var), training rules and the simulator can retune it as the channel
+    changes. A receiver hands it each frame with `history` samples before it and `lookahead` after
+    it, and keeps the frame's own LLRs.
     """
 
     history = 0
     lookahead = 0
     constellation: Constellation | None = None
-    #: The waveform that it expects, or None for one sample a symbol.
+    #: The waveform that it expects, or None for one sample per symbol.
     waveform: Waveform | None = None
-    #: Whether some of a bit's own prior comes back in its output.
-    _echoes_prior = False
 
     @abstractmethod
     def equalize(self, samples: ArrayLike, prior: ArrayLike = None) -> Array:
-        """One LLR for each bit, in sending order. Silence came before the first sample."""
+        """Returns one extrinsic LLR per bit, in sending order, as 1-D float32.
 
-    def _detect(
+        Args:
+            samples: 1-D complex samples. Silence came before the first.
+            prior: One LLR per bit, or None if nothing is known.
+        """
+
+    def equalize_window(
         self, samples: Array, prior: Array | None, silent_start: bool, limit: float
     ) -> Array:
-        """equalize() inside a receiver: no checks, any start, and outputs saturate at `limit`."""
+        """Internal: equalize() without checks, for a window that may lie anywhere in a stream.
+
+        `silent_start` says that nothing was sent before the window. Outputs saturate at `limit`.
+        """
         return np.clip(
             np.nan_to_num(checks.llr("LLRs", self.equalize(samples, prior))), -limit, limit
         )
 
-    def _check_fits(self, constellation: Constellation | None, waveform: Waveform | None) -> None:
-        ours, theirs = self.constellation, constellation
-        if (
-            ours
-            and theirs
-            and (ours.size != theirs.size or not np.allclose(ours.points, theirs.points, atol=1e-5))
-        ):
-            raise ValueError(
-                f"the equalizer's constellation, of {ours.size} points, is not the link's, of "
-                f"{theirs.size}"
-            )
-        if ours and self.waveform != waveform:
-            raise ValueError(
-                f"the link's waveform is {waveform}, but the equalizer's is {self.waveform}"
-            )
+    def equalized_symbols(self, samples: Array, mean: Array) -> Array | None:
+        """Internal: each symbol as received, once the other symbols' `mean` values are cancelled.
+        None if the equalizer has no linear model of the channel."""
+        return None
+
+    def echoes_prior(self) -> bool:
+        """Internal: whether some of a bit's own prior comes back in its output."""
+        return False
 
 
 class StreamEqualizer(Equalizer):
-    """An equalizer that can start in the middle of a stream. A subclass writes _detect()."""
+    """An equalizer that can start in mid-stream. A subclass writes equalize_window()."""
 
     constellation: Constellation
 
@@ -69,10 +75,10 @@ class StreamEqualizer(Equalizer):
         prior = None if prior is None else checks.llr("prior", prior).ravel()
         if samples.size == 0:
             return np.empty(0, np.float32)
-        return self._detect(samples, prior, True, LLR_INFINITY)
+        return self.equalize_window(samples, prior, True, LLR_INFINITY)
 
     @abstractmethod
-    def _detect(
+    def equalize_window(
         self, samples: Array, prior: Array | None, silent_start: bool, limit: float
     ) -> Array: ...
 
@@ -84,15 +90,58 @@ class LinearChannelEqualizer(StreamEqualizer):
     noise_var: float
 
     def set_channel(self, taps: Taps = None, noise_var: float | None = None) -> None:
-        """Changes the taps, the noise variance or both."""
+        """Changes the channel that it assumes. An argument that is None stays as it was.
+
+        Args:
+            taps: One complex tap per symbol, a textbook channel's name, or a file.
+            noise_var: The complex noise variance N0.
+        """
         taps = self.taps if taps is None else channel_taps(taps)
         noise_var = self.noise_var if noise_var is None else checks.noise_var(noise_var)
-        self._fit_size(len(taps))
-        self._tune(taps, noise_var)
+        self.make_room(len(taps))
+        self.retune(taps, noise_var)
 
-    def _fit_size(self, tap_count: int) -> None:
-        """Makes room for this many taps, or raises."""
+    def make_room(self, tap_count: int) -> None:
+        """Internal: sizes the filters, `history` and `lookahead` for this many taps, or raises."""
 
-    @abstractmethod
-    def _tune(self, taps: Array, noise_var: float) -> None:
-        """set_channel() without checks, for taps that fit."""
+    def retune(self, taps: Array, noise_var: float) -> None:
+        """Internal: set_channel() without checks, for taps that it has room for."""
+        self.taps, self.noise_var = taps, noise_var
+
+    def equalized_symbols(self, samples: Array, mean: Array) -> Array | None:
+        return None if self.waveform else cancel_and_match(samples, mean, self.taps)
+
+
+def tuner_for(equalizer: Equalizer, tap_count: int) -> Tuner:
+    """Prepares an equalizer for channels of `tap_count` taps, and returns what retunes it."""
+    if isinstance(equalizer, LinearChannelEqualizer):
+        equalizer.make_room(tap_count)
+        return equalizer.retune
+    set_channel = getattr(equalizer, "set_channel", None)
+    if set_channel is None:
+        raise TypeError(
+            f"the equalizer {equalizer!r} cannot be retuned: it has no set_channel(taps, noise_var)"
+        )
+    # A first channel of the right length lets it choose its history and look-ahead.
+    set_channel(np.eye(1, tap_count, dtype=np.complex64)[0], 1.0)
+    return set_channel
+
+
+def check_fits(
+    equalizer: Equalizer, constellation: Constellation | None, waveform: Waveform | None
+) -> None:
+    """Raises unless the equalizer was made for this constellation and waveform."""
+    ours, theirs = equalizer.constellation, constellation
+    if (
+        ours
+        and theirs
+        and (ours.size != theirs.size or not np.allclose(ours.points, theirs.points, atol=1e-5))
+    ):
+        raise ValueError(
+            f"the equalizer's constellation, of {ours.size} points, is not the link's, of "
+            f"{theirs.size}"
+        )
+    if ours and equalizer.waveform != waveform:
+        raise ValueError(
+            f"the link's waveform is {waveform}, but the equalizer's is {equalizer.waveform}"
+        )

@@ -8,7 +8,7 @@ from .. import checks
 from ..channels.linear import Taps
 from ..conventions import Array, kernels
 from ..registry import part
-from .t_detector import TDetector
+from .t_detector import Settings, TDetector
 
 
 @part("equalizer", "map")
@@ -25,17 +25,16 @@ class MapEqualizer(TDetector):
         super().__init__(constellation, 0, 1, 0, max_log)
         self.set_channel(checks.present("taps", taps), checks.noise_var(noise_var))
 
-    def _fit_size(self, tap_count: int) -> None:
+    def make_room(self, tap_count: int) -> None:
         if tap_count != self.memory + 1:
-            self._resize(tap_count - 1, 1, 0)
+            self.resize(tap_count - 1, 1, 0)
         self.history = self.lookahead = 8 * self.memory
-        self._energy_bonus = 0.0
 
-    def _tune(self, taps: Array, noise_var: float) -> None:
+    def retune(self, taps: Array, noise_var: float) -> None:
         scale = np.float32(noise_var**-0.5)
-        self._filter = np.array([scale], np.complex64)
-        self._target = taps * scale
-        self._weights = kernels.target_weights(self.constellation._kernel, self._target, 0)
+        target = taps * scale
+        weights = kernels.target_weights(self.constellation.kernel, target, 0)
+        self.settings = Settings(np.array([scale], np.complex64), weights, target)
         self.taps, self.noise_var = taps, noise_var
 
 
@@ -63,8 +62,8 @@ class ShorteningEqualizer(TDetector):
         self._own_length = filter_length is not None
         self.set_channel(checks.present("taps", taps), checks.noise_var(noise_var))
 
-    def _fit_size(self, tap_count: int) -> None:
-        length = len(self._filter) if self._own_length else min(24 + 6 * tap_count, 2048)
+    def make_room(self, tap_count: int) -> None:
+        length = len(self.filter) if self._own_length else min(24 + 6 * tap_count, 2048)
         delay = min(max(2 * length // 3, tap_count - 1), length - 1)
-        if (length, delay) != (len(self._filter), self.delay):
-            self._resize(self.memory, length, delay)
+        if (length, delay) != (len(self.filter), self.delay):
+            self.resize(self.memory, length, delay)

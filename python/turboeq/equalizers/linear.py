@@ -43,7 +43,7 @@ class MmseEqualizer(LinearChannelEqualizer):
         )
         self.set_channel(checks.present("taps", taps), checks.noise_var(noise_var))
 
-    def _fit_size(self, tap_count: int) -> None:
+    def make_room(self, tap_count: int) -> None:
         if self.waveform:
             if tap_count > self.waveform.length + 1:
                 raise ValueError(
@@ -58,10 +58,7 @@ class MmseEqualizer(LinearChannelEqualizer):
         self.lookahead = length - 1 - self._before
         self.history = self._before + tap_count - 1
 
-    def _tune(self, taps: Array, noise_var: float) -> None:
-        self.taps, self.noise_var = taps, noise_var
-
-    def _detect(
+    def equalize_window(
         self, samples: Array, prior: Array | None, silent_start: bool, limit: float
     ) -> Array:
         estimator = (
@@ -69,7 +66,7 @@ class MmseEqualizer(LinearChannelEqualizer):
             if self.waveform
             else StreamEstimator(self.taps, self.noise_var, self._before, self.lookahead)
         )
-        symbols = self.constellation._kernel
+        symbols = self.constellation.kernel
         bits = (
             estimator.observe(silence_unusable(samples), silent_start)
             * self.constellation.bits_per_symbol
@@ -85,6 +82,9 @@ class MmseEqualizer(LinearChannelEqualizer):
             variance = new_variance + kept * (variance - new_variance)
             estimate, error = estimator.estimate(mean, variance)
         return np.clip(symbols.demap(estimate, error, prior), -limit, limit)
+
+    def echoes_prior(self) -> bool:
+        return self._self_iterations > 0
 
 
 @part("equalizer", "ep")
@@ -111,7 +111,6 @@ class EpEqualizer(MmseEqualizer):
         )
         self._self_iterations = checks.integer("self_iterations", self_iterations, 0, 100)
         self._damping = checks.number("damping", damping, 0, 0.99)
-        self._echoes_prior = self._self_iterations > 0
 
 
 def prior_of_size(prior: Array | None, bits: int) -> Array:

@@ -40,14 +40,14 @@ class FtnEqualizer(LinearChannelEqualizer):
         self._zero_forcing = (
             checks.choice("method", method, ("mmse", "zero_forcing")) == "zero_forcing"
         )
-        if self._zero_forcing and np.abs(waveform._window).min() < 1e-3:
+        if self._zero_forcing and np.abs(waveform.window).min() < 1e-3:
             raise ValueError(
                 "zero forcing divides by the pulse, and this one is all but 0 somewhere: use "
                 "method 'mmse'"
             )
         self.set_channel(checks.present("taps", taps), checks.noise_var(noise_var))
 
-    def _fit_size(self, tap_count: int) -> None:
+    def make_room(self, tap_count: int) -> None:
         if tap_count > self.waveform.hop:
             raise ValueError(
                 f"the channel must be shorter than the hop of {self.waveform.hop}, but has "
@@ -59,14 +59,11 @@ class FtnEqualizer(LinearChannelEqualizer):
                 f"'mmse'"
             )
 
-    def _tune(self, taps: Array, noise_var: float) -> None:
-        self.taps, self.noise_var = taps, noise_var
-
-    def _detect(
+    def equalize_window(
         self, samples: Array, prior: Array | None, silent_start: bool, limit: float
     ) -> Array:
-        waveform, symbols = self.waveform, self.constellation._kernel
-        shape = waveform._blocks_in(len(samples)), waveform.subcarriers
+        waveform, symbols = self.waveform, self.constellation.kernel
+        shape = waveform.blocks_in(len(samples)), waveform.subcarriers
         prior = prior_of_size(prior, shape[0] * shape[1] * self.constellation.bits_per_symbol)
         samples = silence_unusable(samples)
         if len(self.taps) == 1:
@@ -80,7 +77,7 @@ class FtnEqualizer(LinearChannelEqualizer):
 
     def _through_gain(self, samples: Array, prior: Array, limit: float) -> Array:
         """For a flat channel. `prior` has a row for each block."""
-        symbols, size, gain = self.constellation._kernel, self.waveform.subcarriers, self.taps[0]
+        symbols, size, gain = self.constellation.kernel, self.waveform.subcarriers, self.taps[0]
         # A piece at a time, so that its intermediate values stay in the cache.
         step = max(_PIECE // size, 1)
         pieces = [slice(first, first + step) for first in range(0, len(prior), step)]
@@ -89,7 +86,7 @@ class FtnEqualizer(LinearChannelEqualizer):
             mean, variance = (x.reshape(-1, size) for x in symbols.moments(None, None, prior[rows]))
             blocks[rows] = scipy.fft.ifft(mean, norm="ortho", overwrite_x=True)
             variances[rows] = np.einsum("ij->i", variance) / size
-        error = self.waveform._kernel.estimate(
+        error = self.waveform.kernel.estimate(
             samples if gain == 1 else samples / gain,
             variances,
             self.noise_var / abs(gain) ** 2,
@@ -109,7 +106,7 @@ class FtnEqualizer(LinearChannelEqualizer):
         """Two MMSE stages on what the means leave unexplained: one undoes the channel, and the
         other the overlap. Each subcarrier then has its own gain and error."""
         waveform, count = self.waveform, len(samples)
-        size, hop, window = waveform.subcarriers, waveform.hop, waveform._window
+        size, hop, window = waveform.subcarriers, waveform.hop, waveform.window
         residual = samples - convolve(waveform.modulate(mean), self.taps)[:count]
         if not silent_start:  # the frame before reaches into these
             residual[: len(self.taps) - 1] = 0
@@ -141,6 +138,6 @@ class FtnEqualizer(LinearChannelEqualizer):
             power.real / np.abs(gain) ** 2 - variance,
             0.01 * self.noise_var / np.abs(response).max() ** 2,
         )
-        return mean + waveform._correlate(cleaned, taper) / gain.astype(np.complex64), np.tile(
+        return mean + waveform.correlate(cleaned, taper) / gain.astype(np.complex64), np.tile(
             error.astype(np.float32), len(mean)
         )

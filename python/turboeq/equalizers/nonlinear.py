@@ -1,6 +1,5 @@
 """Equalizers for any channel whose clean output is a function of its last few symbols."""
 
-import copy
 from collections.abc import Callable
 from typing import Any
 
@@ -8,7 +7,7 @@ import numpy as np
 
 from .. import checks
 from ..channels.satellite import VolterraChannel
-from ..conventions import Array, kernels
+from ..conventions import Array, HasKernel, kernels
 from ..registry import part
 from .base import StreamEqualizer
 from .t_detector import check_trellis_size
@@ -17,7 +16,11 @@ from .t_detector import check_trellis_size
 Model = Callable[[Array], Array]
 
 
-class ModelEqualizer(StreamEqualizer):
+def _newest_symbol(patterns: Array) -> Array:
+    return patterns[:, 0]
+
+
+class ModelEqualizer(StreamEqualizer, HasKernel):
     """`channel` is a VolterraChannel, or just its memory where a rule will learn it."""
 
     def __init__(
@@ -35,19 +38,15 @@ class ModelEqualizer(StreamEqualizer):
             // size**ages
             % size
         ]
-        self._learn(
-            channel.outputs
-            if isinstance(channel, VolterraChannel)
-            else lambda patterns: patterns[:, 0],
+        self.set_model(
+            channel.outputs if isinstance(channel, VolterraChannel) else _newest_symbol,
             checks.noise_var(noise_var),
         )
 
-    def _learn(self, model: Model, noise_var: float) -> None:
+    def set_model(self, model: Model, noise_var: float) -> None:
+        """Internal: takes another model of the channel."""
         self._model, self.noise_var = model, noise_var
         self._steady, self._starting = model(self._patterns), None
-
-    def __deepcopy__(self, memo: dict) -> "ModelEqualizer":
-        return copy.copy(self)  # what it holds is only ever replaced, never changed
 
     def _outputs(self, silent_start: bool) -> Array:
         """(tables, patterns). At a silent start, the first samples have tables of their own."""
@@ -70,18 +69,21 @@ class VolterraEqualizer(ModelEqualizer):
     ) -> None:
         super().__init__(channel, constellation, noise_var)
         self.history = self.lookahead = 4 * self.memory
-        self._engine = kernels.Siso(
+        self.kernel = self.make_kernel()
+
+    def make_kernel(self) -> kernels.Siso:
+        return kernels.Siso(
             kernels.Trellis.of_symbols(self.constellation.bits_per_symbol, self.memory)
         )
 
-    def _detect(
+    def equalize_window(
         self, samples: Array, prior: Array | None, silent_start: bool, limit: float
     ) -> Array:
         scale = np.float32(self.noise_var**-0.5)
         clean = self._outputs(silent_start) * scale
         weights = np.stack([2 * clean.real, 2 * clean.imag, -(clean.real**2) - clean.imag**2], 1)
         with np.errstate(all="ignore"):
-            return self._engine.run(samples * scale, weights, prior, limit)
+            return self.kernel.run(samples * scale, weights, prior, limit)
 
 
 @part("equalizer", "rbf")
@@ -114,11 +116,15 @@ class RbfEqualizer(ModelEqualizer):
                 f"over the limit of 2^{most}: feed more symbols back, or use a shorter window"
             )
         self.history, self.lookahead = 4 * span, delay
-        self._kernel = kernels.Rbf(width, self.memory + 1, window, delay, feedback)
+        self._shape = width, self.memory + 1, window, delay, feedback
+        self.kernel = self.make_kernel()
 
-    def _detect(
+    def make_kernel(self) -> kernels.Rbf:
+        return kernels.Rbf(*self._shape)
+
+    def equalize_window(
         self, samples: Array, prior: Array | None, silent_start: bool, limit: float
     ) -> Array:
-        return self._kernel.equalize(
+        return self.kernel.equalize(
             samples, self._outputs(silent_start), silent_start, self.noise_var, prior, limit
         )

@@ -6,9 +6,17 @@ from typing import Any
 import numpy as np
 
 from .. import checks
-from ..conventions import Array, ArrayLike, kernels
+from ..conventions import Array, ArrayLike, HasKernel, kernels
 from ..modulation.constellation import Constellation
 from .base import LinearChannelEqualizer
+
+#: Near an end of the samples, a filter output is left out if the taps without input hold more than
+#: this share of the filter's energy. It applies to trained filters, whose noise level is unknown.
+_TRAINED_TOLERANCE = 0.05
+
+
+class TrellisTooLargeError(ValueError):
+    """The channel's memory and the constellation need more edges than the engine takes."""
 
 
 def check_trellis_size(constellation: Constellation, memory: int) -> int:
@@ -18,7 +26,7 @@ def check_trellis_size(constellation: Constellation, memory: int) -> int:
     if edge_bits > most:
         state_bits = edge_bits - constellation.bits_per_symbol
         states = f"{1 << state_bits:,}" if state_bits < 64 else f"2^{state_bits}"
-        raise ValueError(
+        raise TrellisTooLargeError(
             f"memory {memory} with {constellation.size} points needs {states} states and "
             f"2^{edge_bits} edges, over the limit of 2^{most} edges. Use a ShorteningEqualizer "
             f"with "
@@ -37,12 +45,35 @@ class Gradient:
     samples: Array
 
 
-class TDetector(LinearChannelEqualizer):
+@dataclass(slots=True)
+class Settings:
+    """The numbers that a T-Detector runs with, as rules and subclasses set them without checks."""
+
+    #: (filter_length,) complex64, and (3 * edges,) float32.
+    filter: Array
+    weights: Array
+    #: The shortened response that the weights stand for, or None if they were trained.
+    target: Array | None = None
+    #: What multiplies |a[k]|^2 in the metric of `target`.
+    energy_bonus: float = 0.0
+    tolerance: float = _TRAINED_TOLERANCE
+    #: Whether each detection keeps what backward() needs.
+    differentiable: bool = False
+
+
+class TDetector(LinearChannelEqualizer, HasKernel):
     """A filter and a BCJR over the last `memory` + 1 symbols, with every number trainable.
 
     z[k] = sum over i of filter[i] r[k + delay - i], and edge e has the log-metric
     weights[0, e] Re z + weights[1, e] Im z + weights[2, e]. An edge's number has the labels of its
     symbols as digits, the newest lowest. Only set_channel() uses the constellation's geometry.
+
+    Args:
+        constellation: A name, a GNU Radio constellation or an array of points.
+        memory: The symbols that the trellis remembers.
+        filter_length: The filter's taps, one per symbol.
+        delay: How many symbols the filter looks ahead. By default two thirds of its length.
+        max_log: Whether to use the max-log approximation, which cannot be trained by gradient.
     """
 
     def __init__(
@@ -56,9 +87,10 @@ class TDetector(LinearChannelEqualizer):
         super().__init__(constellation)
         self.max_log = bool(max_log)
         self.taps, self.noise_var = np.ones(1, np.complex64), 1.0
-        self._resize(checks.integer("memory", memory), filter_length, delay)
+        self.resize(checks.integer("memory", memory), filter_length, delay)
 
-    def _resize(self, memory: int, filter_length: int, delay: int | None) -> None:
+    def resize(self, memory: int, filter_length: int, delay: int | None) -> None:
+        """Internal: takes another trellis and filter length, with all numbers 0."""
         edges = check_trellis_size(self.constellation, memory)
         length = checks.integer("filter_length", filter_length, 1, 2048)
         self.delay = checks.integer(
@@ -67,87 +99,95 @@ class TDetector(LinearChannelEqualizer):
         self.memory = memory
         self.history = length - 1 - self.delay + 2 * memory
         self.lookahead = self.delay + 2 * memory
-        self._kernel = kernels.TDetector(self.constellation.bits_per_symbol, memory)
-        self._filter = np.zeros(length, np.complex64)
-        self._weights = np.zeros(3 * edges, np.float32)
-        self._target: Array | None = None
-        self._energy_bonus = 1 / self.constellation.energy
-        self._tolerance = 0.05
-        # Whether each detection keeps what backward() needs.
-        self._keep = False
+        self.kernel = self.make_kernel()
+        self.settings = Settings(np.zeros(length, np.complex64), np.zeros(3 * edges, np.float32))
+
+    def make_kernel(self) -> kernels.TDetector:
+        return kernels.TDetector(self.constellation.bits_per_symbol, self.memory)
 
     @property
     def filter(self) -> Array:
-        return self._filter
+        """(filter_length,) complex taps."""
+        return self.settings.filter
 
     @filter.setter
     def filter(self, values: ArrayLike) -> None:
-        self._filter = _same_size("filter", checks.samples("filter", values), self._filter)
+        self.settings.filter = _same_size("filter", checks.samples("filter", values), self.filter)
 
     @property
     def weights(self) -> Array:
-        """(3, edges)"""
-        return self._weights.reshape(3, -1)
+        """(3, edges) real weights: of Re z, of Im z, and a bias."""
+        return self.settings.weights.reshape(3, -1)
 
     @weights.setter
     def weights(self, values: ArrayLike) -> None:
-        self._weights = _same_size("weights", checks.llr("weights", values), self._weights)
-        self._target = None
+        self.settings.weights = _same_size("weights", checks.llr("weights", values), self.weights)
+        self.settings.target = None
 
     def forward(self, samples: ArrayLike, prior: ArrayLike = None) -> Array:
         """equalize(), keeping what backward() needs. Its memory grows with the samples."""
-        kept, self._keep = self._keep, True
+        settings = self.settings
+        usual, settings.differentiable = settings.differentiable, True
         try:
             return self.equalize(samples, prior)
         finally:
-            self._keep = kept
+            settings.differentiable = usual
 
     def backward(self, d_llr: ArrayLike) -> Gradient:
-        """Given a cost's derivative by the last forward()'s LLRs, its exact other derivatives."""
-        d_filter, d_weights, d_samples = self._kernel.backward(checks.llr("d_llr", d_llr), True)
+        """Given a cost's derivative by each LLR of the last forward(), its exact derivatives by
+        `filter`, `weights` and the samples, each in the shape of those."""
+        d_filter, d_weights, d_samples = self.kernel.backward(checks.llr("d_llr", d_llr), True)
         return Gradient(d_filter, d_weights.reshape(3, -1), d_samples)
 
-    def _tune(self, taps: Array, noise_var: float) -> None:
-        """The optimal channel-shortening detector that this filter and memory allow."""
-        energy = self.constellation.energy
-        self._filter, self._target, self._weights, self._tolerance = kernels.design_shortener(
-            self.constellation._kernel,
-            taps,
-            noise_var,
-            energy,
-            self.memory,
-            len(self._filter),
-            self.delay,
+    def retune(self, taps: Array, noise_var: float) -> None:
+        """Internal: becomes the best channel-shortening detector of this filter and memory."""
+        symbols, settings = self.constellation, self.settings
+        settings.filter, settings.target, settings.weights, settings.tolerance = (
+            kernels.design_shortener(
+                symbols.kernel,
+                taps,
+                noise_var,
+                symbols.energy,
+                self.memory,
+                len(settings.filter),
+                self.delay,
+            )
         )
+        settings.energy_bonus = 1 / symbols.energy
         self.taps, self.noise_var = taps, noise_var
 
-    def _detect(
+    def equalize_window(
         self, samples: Array, prior: Array | None, silent_start: bool, limit: float
     ) -> Array:
-        weights = self._weights
-        if silent_start and self._target is not None and not self._keep:
-            weights = self._starting_weights(self._target)
-        return self._kernel.forward(
+        settings = self.settings
+        weights = settings.weights
+        if silent_start and settings.target is not None and not settings.differentiable:
+            weights = self._starting_weights(settings.target)
+        return self.kernel.forward(
             samples,
             prior,
-            self._filter,
+            settings.filter,
             self.delay,
             weights,
-            self._tolerance,
+            settings.tolerance,
             silent_start,
             limit,
             self.max_log,
-            self._keep,
+            settings.differentiable,
         )
+
+    def equalized_symbols(self, samples: Array, mean: Array) -> Array | None:
+        # Trained weights have left the taps behind.
+        return None if self.settings.target is None else super().equalized_symbols(samples, mean)
 
     def _starting_weights(self, target: Array) -> Array:
         """A set of weights for each of the first steps, in which the older symbols are silence."""
         heard = target * np.tri(len(target), dtype=np.float32)[:-1]
         sets = [
-            kernels.target_weights(self.constellation._kernel, row, self._energy_bonus)
+            kernels.target_weights(self.constellation.kernel, row, self.settings.energy_bonus)
             for row in heard
         ]
-        return np.concatenate([*sets, self._weights])
+        return np.concatenate([*sets, self.settings.weights])
 
 
 def _same_size(name: str, values: Array, old: Array) -> Array:

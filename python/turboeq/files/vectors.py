@@ -1,6 +1,7 @@
 """Lists of taps or points, and lists of bits."""
 
 import io
+import os
 import re
 
 import numpy as np
@@ -11,6 +12,10 @@ from .text import MEGABYTE, FileFormatError, PathLike, blaming, content_lines, d
 
 MAX_TAPS = 1 << 14
 _PART_NAMES = (("re", "im"), ("real", "imag"), ("real", "imaginary"), ("i", "q"))
+
+
+def names_file(value: object) -> bool:
+    return isinstance(value, os.PathLike) or (isinstance(value, str) and bool({*"./"} & {*value}))
 
 
 def _from_npy(path: PathLike, data: bytes) -> Array | None:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .. import checks
-from ..conventions import Array, ArrayLike, Shown, kernels
+from ..conventions import Array, ArrayLike, HasKernel, Shown, kernels
 
 
 def _gray_order(size: int) -> Array:
@@ -36,7 +36,7 @@ NAMED: dict[str, Callable[[], Array]] = {
 }
 
 
-class Constellation(Shown):
+class Constellation(Shown, HasKernel):
     """points[label], with the label read most significant bit first.
 
     `points` is a name (unit mean energy, Gray labels unless the name says otherwise), a GNU Radio
@@ -61,7 +61,10 @@ class Constellation(Shown):
         if self.size < 2 or self.size != 1 << self.bits_per_symbol:
             raise ValueError(f"a constellation has 2, 4, 8, ... points, not {self.size}")
         self.energy = float(np.mean(np.abs(self.points.astype(complex)) ** 2))
-        self._kernel = kernels.Constellation(self.points)
+        self.kernel = self.make_kernel()
+
+    def make_kernel(self) -> kernels.Constellation:
+        return kernels.Constellation(self.points)
 
     def __deepcopy__(self, memo: dict) -> "Constellation":
         return self
@@ -69,18 +72,18 @@ class Constellation(Shown):
     def map(self, bits: ArrayLike) -> Array:
         """One complex64 symbol for every bits_per_symbol bits."""
         flat = checks.bits("bits", bits).ravel()
-        return self._kernel.map(checks.frames("bits", flat, self.bits_per_symbol))
+        return self.kernel.map(checks.frames("bits", flat, self.bits_per_symbol))
 
     def demap(self, samples: ArrayLike, noise_var: ArrayLike, prior: ArrayLike = None) -> Array:
         """Exact extrinsic LLRs. `noise_var` is one number, or one for each sample."""
         for extreme in (np.min(noise_var), np.max(noise_var)):
             checks.noise_var(extreme)
         prior = None if prior is None else checks.llr("prior", prior)
-        return self._kernel.demap(checks.samples("samples", samples), noise_var, prior)
+        return self.kernel.demap(checks.samples("samples", samples), noise_var, prior)
 
     def soft_symbols(self, llr: ArrayLike) -> tuple[Array, Array]:
         """Each symbol's mean and variance, given the LLRs of its bits."""
-        return self._kernel.moments(None, None, checks.llr("llr", llr))
+        return self.kernel.moments(None, None, checks.llr("llr", llr))
 
 
 def _from_gnuradio(constellation: Any) -> Array:

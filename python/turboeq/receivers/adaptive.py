@@ -11,14 +11,28 @@ from ..training.tracking import TrackingRule
 from .turbo import TurboReceiver
 
 _RULES = {"tracking": TrackingRule, "gradient": GradientRule}
+#: The filter length of Magnaldi and Montorsi, for a rule that does not say how long the channel is.
+_PAPER_FILTER = 11
+
+
+def filter_length_for(tap_count: int) -> int:
+    """A shortening filter of twice the channel's length loses little against a longer one."""
+    return 2 * tap_count + 2
 
 
 @part("receiver", "adaptive")
 class AdaptiveReceiver(TurboReceiver):
-    """A T-Detector of `memory` symbols and the link's decoder, trained after each codeword.
+    """A T-Detector and the link's decoder, with a rule that learns the channel.
 
-    `rule` is a TrackingRule or a GradientRule, or its name for the defaults. The link needs pilots,
-    unless `known_bits` or loaded weights give a start. The rest is as for TurboReceiver.
+    The link needs pilots, unless `known_bits` or loaded weights give a start.
+
+    Args:
+        link: What was sent.
+        memory: The symbols that the trellis remembers. It has M^(memory + 1) edges for M points.
+        rule: A Rule, or "tracking" or "gradient" for that rule with its defaults.
+        iterations: The most passes through the detector and the decoder.
+        filter_length: The taps of the detector's filter. By default it suits the rule.
+        known_bits, keep_iterations, keep_symbols: As for TurboReceiver.
     """
 
     def __init__(
@@ -31,12 +45,13 @@ class AdaptiveReceiver(TurboReceiver):
         filter_length: int | None = None,
         known_bits: ArrayLike = None,
         keep_iterations: bool = False,
+        keep_symbols: bool = False,
     ) -> None:
         checks.instance("link", link, Link)
         if not isinstance(rule, Rule):
             rule = _RULES[checks.choice("rule", rule, _RULES)]()
         if filter_length is None:
-            filter_length = 2 * rule.tap_count + 2 if isinstance(rule, TrackingRule) else 11
+            filter_length = filter_length_for(rule.tap_count) if rule.tap_count else _PAPER_FILTER
         detector = TDetector(link.constellation, memory, filter_length)
         super().__init__(
             link,
@@ -45,4 +60,5 @@ class AdaptiveReceiver(TurboReceiver):
             rule=rule,
             known_bits=known_bits,
             keep_iterations=keep_iterations,
+            keep_symbols=keep_symbols,
         )

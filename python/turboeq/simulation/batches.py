@@ -4,7 +4,7 @@ import json
 from typing import Any
 
 from ..files.documents import Table
-from ..harq.link import HarqLink
+from ..modems.harq.link import HarqLink
 from .experiment import Experiment
 from .frame_trial import FrameTrial
 from .harq_trial import HarqTrial
@@ -19,7 +19,7 @@ def _link_at(experiment: Experiment, table: Table) -> Any:
     key = json.dumps(
         [table["link"], [hash(data) for data in experiment.files.values()]], default=repr
     )
-    if key not in _last_link or experiment._locate:
+    if key not in _last_link or experiment.locate:
         link = experiment.builder.build("link", table["link"], "link", {})
         _last_link.clear()
         _last_link[key] = link

@@ -77,7 +77,7 @@ class Campaign:
             self._points = [_Point(experiment, values) for values in experiment.points]
             experiment.note_own_parts()
             self._fingerprint = experiment.fingerprint()
-        experiment._locate = None
+        experiment.locate = None
 
     def run(
         self, folder: PathLike | None, workers: Workers, progress: bool, plot: bool = True

@@ -16,9 +16,9 @@ from typing import Any
 import numpy as np
 
 from .. import checks
+from ..config.parts import Builder, TableError, beside, check_keys
 from ..conventions import kernels
 from ..files.documents import Table, read_stored, read_toml
-from ..files.parts import Builder, TableError, beside, check_keys
 from ..files.text import MEGABYTE, PathLike, blaming, read_bytes
 from ..registry import PARTS
 
@@ -68,9 +68,9 @@ class Experiment:
     def __init__(self, table: Table, locate: Callable[[str], Path]) -> None:
         self.table = check_keys("", table, _KEYS)
         self.files: dict[str, bytes] = {}
-        self._locate: Callable[[str], Path] | None = locate
+        self.locate: Callable[[str], Path] | None = locate
         self._folder: tempfile.TemporaryDirectory | None = None
-        self.builder = Builder(self._file)
+        self.builder = Builder(self.file_named)
         for key in ("link", "receivers", "sweep"):
             if key not in table:
                 raise TableError(f"{key} is missing")
@@ -88,6 +88,8 @@ class Experiment:
         ]
         self.own_parts: dict[tuple[str, str], Any] = {}
         self.sends_own_parts = False
+        #: Whether the values of a [quick] table were put in.
+        self.is_shortened = False
 
     @staticmethod
     def load(source: PathLike | Table, quick: bool = False) -> "Experiment":
@@ -108,21 +110,23 @@ class Experiment:
                 table = with_values(
                     table, _flatten(check_keys("quick", shortcuts, _KEYS), whole=("sweep",))
                 )
-            return Experiment(table, beside(path))
+            experiment = Experiment(table, beside(path))
+            experiment.is_shortened = bool(quick and shortcuts)
+            return experiment
 
     def __getstate__(self) -> Table:
         parts = self.own_parts if self.sends_own_parts else {}
-        return {**vars(self), "_locate": None, "_folder": None, "builder": None, "own_parts": parts}
+        return {**vars(self), "locate": None, "_folder": None, "builder": None, "own_parts": parts}
 
     def __setstate__(self, state: Table) -> None:
-        vars(self).update(state, builder=Builder(self._file))
+        vars(self).update(state, builder=Builder(self.file_named))
         for (kind, name), maker in self.own_parts.items():
             PARTS[kind][name] = maker
 
-    def _file(self, name: str) -> Path:
+    def file_named(self, name: str) -> Path:
         """A file as it was when first read: a worker may be on another machine."""
-        if name not in self.files and self._locate:
-            self.files[name] = read_bytes(path := self._locate(name), 256 * MEGABYTE)
+        if name not in self.files and self.locate:
+            self.files[name] = read_bytes(path := self.locate(name), 256 * MEGABYTE)
             return path
         self._folder = self._folder or tempfile.TemporaryDirectory()
         path = Path(self._folder.name, hashlib.sha256(name.encode()).hexdigest())

@@ -7,11 +7,12 @@ import numpy as np
 
 from .. import checks
 from ..channels.base import Channel, Noise
+from ..config.parts import TableError
 from ..conventions import Array, kernels
-from ..files.parts import TableError
 from ..link import Link, Transmitter
-from ..receivers.turbo import Received, TurboReceiver
-from ..training.bound import MatchedFilterBound
+from ..receivers.received import Received
+from ..receivers.turbo import TurboReceiver
+from ..training.references import MatchedFilterBound
 from .tally import Counts
 from .trial import Trial
 
@@ -24,16 +25,16 @@ class FrameTrial(Trial):
 
     def run(self, batch: int, receivers: Sequence[int], frames: int) -> list[Counts]:
         link, run = self.link, self.experiment.run
-        channel, transmitter = self._channel(batch), Transmitter(link)
-        noise = Noise(self._noise_var(channel), self._seed(batch, 1))
-        first_seed = self._seed(batch, 0)
+        channel, transmitter = self.make_channel(batch), Transmitter(link)
+        noise = Noise(self.noise_var_for(channel), self.seed_for(batch, 1))
+        first_seed = self.seed_for(batch, 0)
         known = (
             kernels.random_bits(run.known_frames * link.code.k, first_seed)
             if run.known_frames
             else None
         )
         meters = [
-            _Meter(self._frame_receiver(index, batch, channel, known), self, frames)
+            _Meter(self.frame_receiver(index, batch, channel, known), self, frames)
             for index in receivers
         ]
 
@@ -67,21 +68,21 @@ class FrameTrial(Trial):
         fades = frames * link.frame_length / channel.coherence if channel.coherence else frames
         return [meter.counts(min(max(fades, 1), frames)) for meter in meters]
 
-    def _frame_receiver(
+    def frame_receiver(
         self, index: int, batch: int, channel: Channel, known: Array | None
     ) -> TurboReceiver:
-        link, table = self.link, self._table["receivers"][index]
+        link, table = self.link, self.table["receivers"][index]
         given = {
             "constellation": link.constellation,
             "waveform": link.waveform,
-            "seed": self._seed(batch, 2),
+            "seed": self.seed_for(batch, 2),
         }
         given.update(known_bits=known, keep_iterations=self.experiment.run.by_iteration)
         rule, defaults = table.get("rule", "known_channel"), {}
         kind = str(rule.get("type") if isinstance(rule, dict) else rule).lower().replace("-", "_")
         if kind in ("known_channel", "matched_filter_bound"):
             # Only a part whose arguments ask for the truth gets it.
-            given.update(channel=channel, noise_var=self._noise_var(channel))
+            given.update(channel=channel, noise_var=self.noise_var_for(channel))
             if hasattr(channel, "taps_at"):
                 given.update(taps_at=channel.taps_at, taps=channel.taps_at(0))
             if channel.coherence and "equalizer" in table:
@@ -92,9 +93,9 @@ class FrameTrial(Trial):
             given.update(
                 taps=[1.0], noise_var=1.0
             )  # the rule replaces these before the first frame
-        receiver = self._receiver(index, given, **defaults)
+        receiver = self.make_receiver(index, given, **defaults)
         try:
-            checks.instance("it", receiver, TurboReceiver)._check_start()
+            checks.instance("it", receiver, TurboReceiver).check_start()
         except (TypeError, ValueError) as error:
             raise TableError(f"receivers[{self.experiment.receivers[index]}]: {error}") from None
         return receiver

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..channels.base import Noise
+from ..config.parts import TableError
 from ..conventions import kernels
-from ..files.parts import TableError
-from ..harq.link import HarqLink, HarqTransmitter
-from ..harq.receiver import HarqReceiver
+from ..modems.harq.link import HarqLink, HarqTransmitter
+from ..modems.harq.receiver import HarqReceiver
 from .tally import Counts
 from .trial import Trial
 
@@ -25,17 +25,17 @@ class HarqTrial(Trial):
         return [self._run_one(batch, index, frames) for index in receivers]
 
     def _run_one(self, batch: int, index: int, frames: int) -> Counts:
-        link, channel, receiver = self.link, self._channel(batch), self._receiver(index, {})
+        link, channel, receiver = self.link, self.make_channel(batch), self.make_receiver(index, {})
         if not isinstance(receiver, HarqReceiver):
             raise TableError("a link of type 'harq' needs receivers of type 'harq'")
         if channel.delay or not (link.pilots or hasattr(channel, "taps_at")):
             raise TableError(
                 "channel: a link of type 'harq' needs linear taps, or pilots to estimate them"
             )
-        noise_var = self._noise_var(channel)
+        noise_var = self.noise_var_for(channel)
         transmitter = HarqTransmitter(link)
-        noise = Noise(noise_var, self._seed(batch, 1))
-        seed = self._seed(batch, 0)
+        noise = Noise(noise_var, self.seed_for(batch, 1))
+        seed = self.seed_for(batch, 0)
 
         def payload(packet: int) -> bytes:
             return np.packbits(kernels.random_bits(8 * link.payload_bytes, seed + packet)).tobytes()

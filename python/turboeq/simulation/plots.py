@@ -13,7 +13,7 @@ from matplotlib.lines import Line2D
 from ..files.documents import Table
 from ..files.text import PathLike
 from ..files.writing import write_atomically
-from .results import Results
+from .table import ResultTable
 
 LABELS = {
     "esn0_db": "$E_s/N_0$ (dB)",
@@ -27,6 +27,8 @@ LABELS = {
 #: Okabe and Ito's colours, which stay apart for colour-blind readers.
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999"]
 _MARKERS, _LINES = "os^Dx+*pP", ["-", "--", "-.", ":"]
+#: The ids by which an axis's lines are told apart.
+_CURVE, _BOUNDS = "curve", "bounds"
 
 
 def new_figure(
@@ -55,7 +57,7 @@ def _literal(text: str) -> str:
 
 def draw(axis: Any, rows: Sequence[Table], x: str, y: str, label: str, **style: Any) -> None:
     """One curve. An error rate gets its interval, and where no error was seen, its upper bound."""
-    count = axis._curves = getattr(axis, "_curves", -1) + 1
+    count = sum(line.get_gid() == _CURVE for line in axis.lines)
     style = {
         "color": COLOURS[count % len(COLOURS)],
         "marker": _MARKERS[count % len(_MARKERS)],
@@ -82,15 +84,16 @@ def draw(axis: Any, rows: Sequence[Table], x: str, y: str, label: str, **style: 
             if x in ("esn0_db", "ebn0_db"):
                 # Less noise gives no more errors. Alone, a few long frames bound a BER poorly.
                 high = np.minimum.accumulate(high)
-            axis.plot(xs[~seen], high[~seen], "v", color=style["color"], fillstyle="none")
-            axis._bounds = getattr(axis, "_bounds", False) or not seen.all()
+            if not seen.all():
+                bounds = xs[~seen], high[~seen]
+                axis.plot(*bounds, "v", color=style["color"], fillstyle="none", gid=_BOUNDS)
         ys[ys == 0] = np.nan
-    axis.plot(xs, ys, label=_literal(label), **style)
+    axis.plot(xs, ys, label=_literal(label), gid=_CURVE, **style)
 
 
 def legend(axis: Any, **options: Any) -> None:
     handles = axis.get_legend_handles_labels()[0]
-    if getattr(axis, "_bounds", False):
+    if any(line.get_gid() == _BOUNDS for line in axis.lines):
         handles.append(
             Line2D(
                 [],
@@ -120,7 +123,7 @@ def _curves(rows: Sequence[Table], keys: Sequence[str]) -> Iterator[tuple[str, l
 
 
 def overlay(
-    results: Sequence[Results], y: str, x: str | None = None, iterations: bool = False
+    results: Sequence[ResultTable], y: str, x: str | None = None, iterations: bool = False
 ) -> Figure:
     """Every receiver of every result on one pair of axes."""
     figure, (axis,) = new_figure()
@@ -147,7 +150,7 @@ def overlay(
     return figure
 
 
-def learning_curves(results: Results) -> Figure:
+def learning_curves(results: ResultTable) -> Figure:
     figure, axes = new_figure(2, 1, 2.8)
     for (axis, y), (name, rows) in itertools.product(
         zip(axes, ("mi", "fer"), strict=True), list(_curves(results.series, results.swept))
@@ -159,14 +162,14 @@ def learning_curves(results: Results) -> Figure:
     return figure
 
 
-def plot_all(results: Results, folder: Path) -> None:
+def plot_all(results: ResultTable, folder: Path) -> None:
     for y in ("ber", "fer", "mi", "throughput"):
         if any(row[y] is not None for row in results.rows):
             save(overlay([results], y), folder / y)
     if any(row["iteration"] for row in results.rows):
         shown = [row for row in results.rows if (row["iteration"] or 1).bit_count() == 1]
         save(
-            overlay([Results(results.name, results.swept, shown)], "ber", iterations=True),
+            overlay([ResultTable(results.name, results.swept, shown)], "ber", iterations=True),
             folder / "iterations",
         )
     if results.series:

@@ -8,9 +8,9 @@ import numpy as np
 
 from ..channels.base import Channel
 from ..channels.impairments import Series
+from ..config.parts import TableError
 from ..conventions import esn0_from_ebn0, noise_var_at
 from ..files.documents import Table
-from ..files.parts import TableError
 from .experiment import Experiment
 from .tally import Counts
 
@@ -23,7 +23,7 @@ class Trial:
 
     def __init__(self, experiment: Experiment, point: Table, link: Any) -> None:
         self.experiment, self.link = experiment, link
-        self._table = experiment.at(point)
+        self.table = experiment.at(point)
         offset = esn0_from_ebn0(0, link.bits_per_symbol)
         self.esn0_db = point["esn0_db"] if "esn0_db" in point else point["ebn0_db"] + offset
         self.ebn0_db = point.get("ebn0_db", self.esn0_db - offset)
@@ -32,7 +32,7 @@ class Trial:
             usual, 4 * experiment.run.warmup_frames
         )
 
-    def _seed(self, batch: int, use: int) -> int:
+    def seed_for(self, batch: int, use: int) -> int:
         """Points share their seeds, which makes curves smooth."""
         return int(
             np.random.SeedSequence([self.experiment.seed, batch, use]).generate_state(1, np.uint64)[
@@ -41,12 +41,12 @@ class Trial:
             >> np.uint64(1)
         )
 
-    def _channel(self, batch: int) -> Channel:
-        tables = self._table.get("channel", {})
+    def make_channel(self, batch: int) -> Channel:
+        tables = self.table.get("channel", {})
         given = {"constellation": self.link.constellation, "frame_length": self.link.frame_length}
         stages = [
             self.experiment.builder.build(
-                "channel", table, "channel", {**given, "seed": self._seed(batch, 10 + index)}
+                "channel", table, "channel", {**given, "seed": self.seed_for(batch, 10 + index)}
             )
             for index, table in enumerate(
                 tables if isinstance(tables, list) and tables else [tables]
@@ -57,11 +57,11 @@ class Trial:
                 raise TableError(f"channel: {type(stage).__name__} must be a subclass of Channel")
         return stages[0] if len(stages) == 1 else Series(stages)
 
-    def _noise_var(self, channel: Channel) -> float:
+    def noise_var_for(self, channel: Channel) -> float:
         return noise_var_at(self.esn0_db, channel.power_gain * self.link.constellation.energy)
 
-    def _receiver(self, index: int, given: Table, **defaults: Any) -> Any:
-        table = {**defaults, **self._table["receivers"][index]}
+    def make_receiver(self, index: int, given: Table, **defaults: Any) -> Any:
+        table = {**defaults, **self.table["receivers"][index]}
         table.pop("name", None)
         where = f"receivers[{self.experiment.receivers[index]}]"
         return self.experiment.builder.build("receiver", table, where, {"link": self.link, **given})

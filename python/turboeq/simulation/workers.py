@@ -121,7 +121,8 @@ class Workers:
             job.cancel()
         self._running.clear()
         if isinstance(self._executor, ProcessPoolExecutor):
-            for process in self._executor._processes.values():
+            # Before Python 3.14 there is no public way to end a pool's running jobs.
+            for process in self._executor._processes.values():  # noqa: SLF001
                 process.kill()
             self._executor.shutdown()
             self._executor = None

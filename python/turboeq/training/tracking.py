@@ -1,55 +1,96 @@
 """Channel tracking: estimate the taps and their drift, and set the equalizer in closed form."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .. import checks
 from ..channels.linear import energy_of
 from ..conventions import Array, kernels
-from ..equalizers.base import Equalizer, LinearChannelEqualizer
+from ..equalizers.base import Equalizer, tuner_for
 from ..link import Link
 from ..registry import part
 from ..waveforms.base import CyclicPrefix
-from .base import TEACHERS, Frame, Rule, from_pairs, pairs
+from .base import TEACHERS, Rule, is_same_level
+from .frame import Frame
+from .noise_level import NoiseLevel
+from .stored import from_pairs, pairs
 
 # The drift is how fast a tap's slope wanders, with the frame as the unit of time. For Jakes fading
-# it is about (2 pi Doppler)^3; these are for 0.0001, 0.01 and 0.1 Doppler cycles a frame.
+# it is about (2 pi Doppler)^3; these are for 0.0001, 0.01 and 0.1 Doppler cycles per frame.
 _LEAST_DRIFT, _FIRST_DRIFT, _MOST_DRIFT = 2e-10, 2e-4, 0.2
-#: A change of power by this factor from one frame to the next is a new channel.
-POWER_JUMP = 4.0
-#: The noise estimate remembers this many samples.
-_NOISE_MEMORY = 2000
+#: Two updates in the same direction mean that the filter lags. The drift's logarithm then rises by
+#: this much, and it falls as much after two opposite ones.
+_DRIFT_STEP = 0.7
+#: A lock may be lost to faster fading than was assumed, so the next try allows this much more
+#: drift. With more than the limit, pilots alone could not find the channel again.
+_RETRY_DRIFT_FACTOR, _MOST_RETRY_DRIFT = 3, 1e-2
+#: A new channel's taps may turn by this many radians per frame: 2 pi times 0.01 cycles.
+_FIRST_SLOPE = 0.06
+#: The slopes predict the taps for this many frames at most. After a longer gap they say nothing.
+_LONGEST_PREDICTION = 8
+#: The newest frame's share in the running power, which only has to tell fading from a new channel.
+_POWER_STEP = 0.5
+#: Until it is measured, the noise is taken to be 10 dB below the signal.
+_FIRST_NOISE_SHARE = 0.1
+#: How many samples an assumed noise level counts for, and one that a preamble has measured.
+_ASSUMED_NOISE_WEIGHT, _MEASURED_NOISE_WEIGHT = 2.0, 100.0
+#: The fit and the noise level depend on each other. From pilots, they settle in this many rounds.
+_NOISE_ROUNDS = 4
+#: Turbo iterations added until a first frame has decoded, as each also improves the estimate.
+_ACQUISITION_ITERATIONS = 4
+#: A frame misfits if its error is this many times the expected one, plus this many standard
+#: deviations of that error's estimate.
+_MISFIT_FACTOR, _MISFIT_DEVIATIONS = 1.5, 4
+#: So many failed frames in a row mean a false lock, even if they fit the model.
+_FAILURES_BEFORE_RESTART = 32
+#: Without pilots a fresh start is hopeless. The taps' variance grows by this share of their power.
+_LOOSENING = 0.02
+
+
+class _Fit(NamedTuple):
+    """How well a frame fitted the taps. See tap_fit in tap_filter.h."""
+
+    weight: float
+    error_before: float
+    error_after: float
+    blur: float
+    doubt: float
+    agreement: float
 
 
 class _Track:
     """All that is known about one channel."""
 
     def __init__(
-        self, taps: Array, doubt: float, power: float, noise_var: float, period: int
+        self, taps: Array, doubt: float, power: float, noise: NoiseLevel, frame_length: int
     ) -> None:
-        slope_variance = power * (0.06 / period) ** 2
+        slope_variance = power * (_FIRST_SLOPE / frame_length) ** 2
         self.filter = kernels.TapFilter(taps, doubt / len(taps), slope_variance / len(taps))
         self.power = power
-        self.noise_var = noise_var
-        self.noise_weight = 2.0
+        self.noise = noise
         self.drift = _FIRST_DRIFT
+        #: The stream position of the last frame.
         self.time: float | None = None
-        self.decoded = 0
-        self.failures = 0
-        self.misfits = 0
+        #: Frames decoded in all, and frames in a row that failed or that misfitted.
+        self.decoded = self.failures = self.misfits = 0
 
 
 @part("rule", "tracking")
 class TrackingRule(Rule):
-    """Follows `tap_count` channel taps and their slopes with a Kalman filter.
+    """Follows the channel's taps and their slopes from frame to frame with a Kalman filter.
 
-    It finds the noise and the rate of change by itself. The `teacher` is "decoder" (pilots and the
-    decoder's soft symbols) or "pilots". The channel must change little within a frame.
+    It finds the noise and the rate of change by itself. The channel must change little within a
+    frame.
+
+    Args:
+        tap_count: The length of the channel to estimate, in symbols.
+        teacher: "decoder" learns from pilots and the decoder's soft symbols, "pilots" from pilots.
     """
 
     name = "tracking"
+    needs_start = True
 
     def __init__(self, tap_count: int = 8, teacher: str = "decoder") -> None:
         self.tap_count = checks.integer("tap_count", tap_count, 1, 256)
@@ -58,15 +99,13 @@ class TrackingRule(Rule):
         self._shelved: _Track | None = None
 
     def attach(self, link: Link, equalizer: Equalizer) -> None:
-        self._equalizer = checks.instance("the equalizer", equalizer, LinearChannelEqualizer)
-        self._equalizer._fit_size(self.tap_count)
+        self._retune = tuner_for(equalizer, self.tap_count)
         if link.waveform and type(link.waveform) is not CyclicPrefix:
             raise ValueError(
                 f"the channel can be tracked with a cyclic prefix, but not with {link.waveform}"
             )
-        self._prefix: Any = link.waveform
+        self._prefix = link.waveform if isinstance(link.waveform, CyclicPrefix) else None
         self._track = self._shelved = None
-        self._symbols = link.constellation._kernel
         self._energy = link.constellation.energy
         self._period = link.frame_length
         self._pilots = link.pilots.count
@@ -80,29 +119,27 @@ class TrackingRule(Rule):
         if not self._usable:
             return
         track = self._track
-        if track is None or not 1 / POWER_JUMP < power / track.power < POWER_JUMP:
+        if track is None or not is_same_level(power, track.power):
             track = self._change_track(power)
-        track.power += 0.5 * (power - track.power)
+        track.power += _POWER_STEP * (power - track.power)
         time = frame.position + frame.start
         if track.time is not None and time > track.time:
-            # After a long gap the slopes say nothing, so go no further than they hold.
-            track.filter.predict(
-                min(time - track.time, 8 * self._period), track.drift / self._period**3
-            )
+            elapsed = min(time - track.time, _LONGEST_PREDICTION * self._period)
+            track.filter.predict(elapsed, track.drift / self._period**3)
         if track.time is None and not track.decoded and self._pilots > 3 * self.tap_count:
             self._guess_noise(track, frame)
         track.time = time
         if track.decoded and not track.failures:
-            self._tune(track.filter)
+            self._tune(track, track.filter)
             return
         # Without a lock, this frame's pilots and data are worth using on the frame itself.
-        self._try(frame, frame.known)
+        self._try(track, frame, frame.known)
         if self.teacher == "decoder" and not track.decoded:
-            self.extra_iterations = 4
+            self.extra_iterations = _ACQUISITION_ITERATIONS
 
     def refine(self, frame: Frame) -> None:
-        if self._usable and self.teacher == "decoder":
-            self._try(frame, frame.beliefs())
+        if self._track and self._usable and self.teacher == "decoder":
+            self._try(self._track, frame, frame.beliefs())
 
     def learn(self, frame: Frame) -> None:
         track = self._track
@@ -111,13 +148,12 @@ class TrackingRule(Rule):
         decoded = frame.ok and self.teacher == "decoder"
         updated = track.filter if decoded else track.filter.copy()
         llr = frame.beliefs() if self.teacher == "decoder" else frame.known
-        weight, before, after, blur, doubt, agreement = self._update(updated, frame, llr)
-        if weight == 0:
+        fit = self._update(track, updated, frame, llr)
+        if fit.weight == 0:
             return
         track.decoded += frame.ok
         track.failures = 0 if frame.ok else track.failures + 1
-        expected = track.noise_var + blur + doubt * self._energy
-        if not frame.ok and weight >= 1 and before > expected * (1.5 + 4 / math.sqrt(weight)):
+        if not frame.ok and self._misfits(track, fit):
             # One misfit may be a glitch and is forgotten. More mean that the channel has changed.
             track.misfits += 1
             if track.misfits > 1:
@@ -125,40 +161,38 @@ class TrackingRule(Rule):
             return
         track.misfits = 0
         track.filter = updated
-        track.drift = min(max(track.drift * math.exp(0.7 * agreement), _LEAST_DRIFT), _MOST_DRIFT)
-        self._measure_noise(track, weight, after - blur, doubt * self._energy)
-        if track.failures == 32 and self._pilots:
+        drift = track.drift * math.exp(_DRIFT_STEP * fit.agreement)
+        track.drift = min(max(drift, _LEAST_DRIFT), _MOST_DRIFT)
+        self._measure_noise(track, fit)
+        if track.failures == _FAILURES_BEFORE_RESTART and self._pilots:
             self._start_over(track)
+
+    def _misfits(self, track: _Track, fit: _Fit) -> bool:
+        expected = track.noise.variance + fit.blur + fit.doubt * self._energy
+        allowed = _MISFIT_FACTOR + _MISFIT_DEVIATIONS / math.sqrt(fit.weight)
+        return fit.weight >= 1 and fit.error_before > expected * allowed
 
     def _guess_noise(self, track: _Track, frame: Frame) -> None:
         """A long first frame must not be detected with a noise level that is only assumed."""
-        assumed = track.noise_weight
-        for _round in range(4):
-            weight, _, after, blur, doubt, _ = self._update(track.filter.copy(), frame, frame.known)
-            if weight > 2 * self.tap_count:
-                self._measure_noise(track, weight, after - blur, doubt * self._energy)
-            track.noise_weight = assumed
+        assumed = track.noise.weight
+        for _ in range(_NOISE_ROUNDS):
+            fit = self._update(track, track.filter.copy(), frame, frame.known)
+            if fit.weight > 2 * self.tap_count:
+                self._measure_noise(track, fit)
+            track.noise.weight = assumed
 
-    def _measure_noise(self, track: _Track, weight: float, error: float, doubt: float) -> None:
+    def _measure_noise(self, track: _Track, fit: _Fit) -> None:
         # The fit has taken up some of the noise: up to one sample's worth for each tap.
-        taps = self.tap_count
-        used = min(taps * doubt / (doubt + taps * track.noise_var / weight), 0.7 * weight)
-        weight -= used
-        ratio = error * (weight + used) / weight / track.noise_var
-        if weight > 30 and not 0.5 < ratio < 2:
-            track.noise_weight = min(track.noise_weight, weight / 3)
-        track.noise_weight = min(track.noise_weight + weight, max(_NOISE_MEMORY, 2 * weight))
-        step = 1 + weight / track.noise_weight * (min(ratio, 4) - 1)
-        track.noise_var = min(
-            max(track.noise_var * max(step, 0.25), 1e-7 * track.power), track.power
-        )
-        self.noise_var = track.noise_var
+        taps, doubt = self.tap_count, fit.doubt * self._energy
+        fitted = taps * doubt / (doubt + taps * track.noise.variance / fit.weight)
+        track.noise.add(fit.error_after - fit.blur, fit.weight, fitted, track.power)
+        self.noise_var = track.noise.variance
 
     def _change_track(self, power: float) -> _Track:
         """A burst of interference or a dropout must not cost the lock, so a good track is shelved
         until the power is back at its level."""
         old, shelved = self._track, self._shelved
-        if shelved and 1 / POWER_JUMP < power / shelved.power < POWER_JUMP:
+        if shelved and is_same_level(power, shelved.power):
             self._track, self._shelved = shelved, None
         else:
             self._track = self._fresh_track(power)
@@ -168,19 +202,22 @@ class TrackingRule(Rule):
 
     def _fresh_track(self, power: float) -> _Track:
         taps = np.zeros(self.tap_count, np.complex64)
-        return _Track(taps, power / self._energy, power, 0.1 * power, self._period)
+        noise = NoiseLevel(_FIRST_NOISE_SHARE * power, _ASSUMED_NOISE_WEIGHT)
+        return _Track(taps, power / self._energy, power, noise, self._period)
 
     def _start_over(self, old: _Track) -> None:
         if not self._pilots:
-            old.filter.loosen(0.02 * old.power / self._energy / self.tap_count)
+            old.filter.loosen(_LOOSENING * old.power / self._energy / self.tap_count)
             return
         self._track = self._fresh_track(old.power)
-        # The lock may have been lost to fading faster than was assumed.
-        self._track.drift = min(max(old.drift * (3 if old.decoded else 1), _FIRST_DRIFT), 1e-2)
+        drift = old.drift * (_RETRY_DRIFT_FACTOR if old.decoded else 1)
+        self._track.drift = min(max(drift, _FIRST_DRIFT), _MOST_RETRY_DRIFT)
 
-    def _update(self, tap_filter: Any, frame: Frame, llr: Array) -> tuple[float, ...]:
-        assert self._track
-        mean, variance = self._symbols.moments(None, None, llr)
+    def _update(
+        self, track: _Track, tap_filter: kernels.TapFilter, frame: Frame, llr: Array
+    ) -> _Fit:
+        """Feeds a tap filter the frame's samples, with the soft symbols that `llr` gives."""
+        mean, variance = frame.soft_symbols(llr)
         samples, start, end = frame.samples, frame.start, frame.end
         if self._prefix:
             mean, variance = self._prefix.add(mean), self._prefix.add(variance)
@@ -191,34 +228,33 @@ class TrackingRule(Rule):
                 variance, (missing, 0), constant_values=self._energy if frame.position else 0
             )
             start, end = start + missing, end + missing
-        return tap_filter.update(samples, mean, variance, start, end, self._track.noise_var)
+        return _Fit(*tap_filter.update(samples, mean, variance, start, end, track.noise.variance))
 
-    def _try(self, frame: Frame, llr: Array) -> None:
+    def _try(self, track: _Track, frame: Frame, llr: Array) -> None:
         """Tunes to this frame as well, without committing to it: learn() counts it only once."""
-        assert self._track
-        trial = self._track.filter.copy()
-        self._update(trial, frame, llr)
-        self._tune(trial)
+        trial = track.filter.copy()
+        self._update(track, trial, frame, llr)
+        self._tune(track, trial)
 
-    def _tune(self, tap_filter: Any) -> None:
-        assert self._track
+    def _tune(self, track: _Track, tap_filter: kernels.TapFilter) -> None:
         self.taps, doubt = tap_filter.estimate()
-        self._equalizer._tune(self.taps, self._track.noise_var + doubt * self._energy)
+        self._retune(self.taps, track.noise.variance + doubt * self._energy)
 
     def start_from(self, taps: Array, doubt: float, noise_var: float) -> None:
+        power = energy_of(taps) * self._energy + noise_var
         track = _Track(
-            taps, doubt, energy_of(taps) * self._energy + noise_var, noise_var, self._period
+            taps, doubt, power, NoiseLevel(noise_var, _MEASURED_NOISE_WEIGHT), self._period
         )
-        track.decoded, track.noise_weight = 1, 100.0
+        track.decoded = 1
         self._track, self._shelved, self.noise_var = track, None, noise_var
-        self._tune(track.filter)
+        self._tune(track, track.filter)
 
     def state(self) -> dict[str, Any]:
         track = self._track
         if track is None:
             raise ValueError("nothing to save yet: no frame has been received")
         taps, doubt = track.filter.estimate()
-        numbers = {"doubt": doubt, "noise_var": track.noise_var}
+        numbers = {"doubt": doubt, "noise_var": track.noise.variance}
         return {"taps": pairs(taps), "drift": track.drift, **numbers}
 
     def restore(self, state: dict[str, Any]) -> None:

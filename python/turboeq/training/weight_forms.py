@@ -31,7 +31,7 @@ class FreeWeights:
         detector, symbols = self._detector, self._detector.constellation
         length, delay = len(detector.filter) - shorter, detector.delay - shorter
         return kernels.design_shortener(
-            symbols._kernel, taps, noise_var, symbols.energy, detector.memory, length, delay
+            symbols.kernel, taps, noise_var, symbols.energy, detector.memory, length, delay
         )[:3]
 
 

@@ -12,8 +12,8 @@ from ..registry import part
 class Waveform(ABC):
     """Turns each frame's symbols into samples, on its own."""
 
-    #: A frame's symbols are filled up to a multiple of this.
-    _block = 1
+    #: Internal: a frame's symbols are filled up to a multiple of this.
+    block_symbols = 1
 
     def __eq__(self, other: object) -> bool:
         return type(other) is type(self) and repr(other) == repr(self)
@@ -26,12 +26,12 @@ class Waveform(ABC):
         """All that defines it."""
 
     @abstractmethod
-    def _frame_samples(self, symbols: int) -> int:
-        """The samples in a frame of this many symbols."""
+    def frame_samples(self, symbols: int) -> int:
+        """Internal: the samples in a frame of this many symbols."""
 
     @abstractmethod
-    def _modulate_frames(self, frames: Array) -> Array:
-        """(frames, symbols) to (frames, samples)."""
+    def modulate_frames(self, frames: Array) -> Array:
+        """Internal: (frames, symbols) to (frames, samples)."""
 
 
 @part("waveform", "cyclic_prefix")
@@ -50,14 +50,14 @@ class CyclicPrefix(Waveform):
             if block is None
             else checks.integer("block", block, max(self.length, 1), MAX_FRAME)
         )
-        self._block = self.block or 1
+        self.block_symbols = self.block or 1
 
     def __repr__(self) -> str:
         return f"CyclicPrefix({self.length}, {self.block})"
 
     def add(self, symbols: ArrayLike) -> Array:
         """One frame's symbols with their prefixes."""
-        return self._modulate_frames(np.asarray(symbols)[None])[0]
+        return self.modulate_frames(np.asarray(symbols)[None])[0]
 
     def remove(self, samples: ArrayLike) -> Array:
         """One frame's blocks without their prefixes, as (blocks, symbols)."""
@@ -65,14 +65,14 @@ class CyclicPrefix(Waveform):
         size = self.block + self.length if self.block else max(samples.size, self.length + 1)
         return checks.frames("samples", samples, size)[:, self.length :]
 
-    def _frame_samples(self, symbols: int) -> int:
+    def frame_samples(self, symbols: int) -> int:
         if symbols < self.length:
             raise ValueError(
                 f"a prefix of {self.length} is longer than the frame's {symbols} symbols"
             )
         return symbols + self.length * (symbols // (self.block or symbols))
 
-    def _modulate_frames(self, frames: Array) -> Array:
-        width = self._frame_samples(frames.shape[1])
+    def modulate_frames(self, frames: Array) -> Array:
+        width = self.frame_samples(frames.shape[1])
         blocks = checks.frames("symbols", frames.ravel(), self.block or frames.shape[1])
         return np.hstack([blocks[:, blocks.shape[1] - self.length :], blocks]).reshape(-1, width)

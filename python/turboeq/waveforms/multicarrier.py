@@ -7,9 +7,8 @@ import numpy as np
 import scipy.fft
 
 from .. import checks
-from ..channels.linear import names_file
-from ..conventions import Array, ArrayLike, kernels
-from ..files.vectors import read_taps
+from ..conventions import Array, ArrayLike, HasKernel, kernels
+from ..files.vectors import names_file, read_taps
 from ..registry import part
 from .base import CyclicPrefix, Waveform
 from .pulses import out_of_band_energy_pulse
@@ -18,7 +17,7 @@ MAX_SUBCARRIERS = 1 << 16
 
 
 @part("waveform", "multicarrier_ftn")
-class MulticarrierFtn(Waveform):
+class MulticarrierFtn(Waveform, HasKernel):
     """s[k] = sum over m, n of c[n, m] pulse[k - n hop] exp(j 2 pi m k / subcarriers).
 
     The density subcarriers / hop is from 1 to below 2. `pulse` is "rect", "obe" (least out-of-band
@@ -37,7 +36,7 @@ class MulticarrierFtn(Waveform):
         *,
         edge_slope: float | None = None,
     ) -> None:
-        self.subcarriers = self._block = checks.integer(
+        self.subcarriers = self.block_symbols = checks.integer(
             "subcarriers", subcarriers, 1, MAX_SUBCARRIERS
         )
         self.hop = checks.integer("hop", hop, 1)
@@ -53,8 +52,11 @@ class MulticarrierFtn(Waveform):
                 f"below 2"
             )
         self.pulse: Array = _pulse(pulse, self.subcarriers, self.hop, edge_slope)
-        self._window = self.pulse * np.float32(np.sqrt(self.subcarriers))
-        self._kernel = kernels.BlockOverlap(self._window.tolist(), self.hop)
+        self.window = self.pulse * np.float32(np.sqrt(self.subcarriers))
+        self.kernel = self.make_kernel()
+
+    def make_kernel(self) -> kernels.BlockOverlap:
+        return kernels.BlockOverlap(self.window.tolist(), self.hop)
 
     def __repr__(self) -> str:
         pulse = zlib.crc32(self.pulse.tobytes())
@@ -64,17 +66,19 @@ class MulticarrierFtn(Waveform):
         """(blocks, subcarriers) symbols to (blocks - 1) hop + subcarriers samples."""
         blocks = checks.frames("symbols", np.asarray(symbols), self.subcarriers)
         blocks = checks.samples("symbols", blocks.ravel()).reshape(blocks.shape)
-        return self._kernel.add(scipy.fft.ifft(blocks, norm="ortho"))
+        return self.kernel.add(scipy.fft.ifft(blocks, norm="ortho"))
 
     def demodulate(self, samples: ArrayLike) -> Array:
         """The matched filters' outputs, (blocks, subcarriers). Above density 1 they interfere."""
-        return self._correlate(checks.samples("samples", samples), self._window)
+        return self.correlate(checks.samples("samples", samples), self.window)
 
-    def _correlate(self, samples: Array, window: Array) -> Array:
-        blocks = self._kernel.cut(samples, self._blocks_in(len(samples)), window)
+    def correlate(self, samples: Array, window: Array) -> Array:
+        """Internal: demodulate() with another window in place of the pulse."""
+        blocks = self.kernel.cut(samples, self.blocks_in(len(samples)), window)
         return scipy.fft.fft(blocks.reshape(-1, self.subcarriers), norm="ortho", overwrite_x=True)
 
-    def _blocks_in(self, samples: int) -> int:
+    def blocks_in(self, samples: int) -> int:
+        """Internal: how many blocks a frame of so many samples has."""
         later, rest = divmod(samples - self.subcarriers, self.hop)
         if later < 0 or rest:
             raise ValueError(
@@ -82,10 +86,10 @@ class MulticarrierFtn(Waveform):
             )
         return later + 1
 
-    def _frame_samples(self, symbols: int) -> int:
+    def frame_samples(self, symbols: int) -> int:
         return (symbols // self.subcarriers - 1) * self.hop + self.subcarriers
 
-    def _modulate_frames(self, frames: Array) -> Array:
+    def modulate_frames(self, frames: Array) -> Array:
         return np.array([self.modulate(frame) for frame in frames], np.complex64)
 
 
@@ -124,6 +128,6 @@ class Ofdm(CyclicPrefix):
     def __repr__(self) -> str:
         return f"Ofdm({self.block}, {self.length})"
 
-    def _modulate_frames(self, frames: Array) -> Array:
-        blocks = scipy.fft.ifft(frames.reshape(len(frames), -1, self._block), norm="ortho")
-        return super()._modulate_frames(blocks.reshape(frames.shape))
+    def modulate_frames(self, frames: Array) -> Array:
+        blocks = scipy.fft.ifft(frames.reshape(len(frames), -1, self.block_symbols), norm="ortho")
+        return super().modulate_frames(blocks.reshape(frames.shape))

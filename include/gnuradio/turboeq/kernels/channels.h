@@ -2,13 +2,14 @@
 
 #include <gnuradio/turboeq/kernels/random.h>
 
-#include <atomic>
 #include <mutex>
+#include <tuple>
 
 namespace gr::turboeq::kernels
 {
 
 /// A stream of samples in, as many out. The output does not depend on how calls cut the stream.
+/// Each kind has a state() that ties up all of its members, for saving and restoring.
 class channel
 {
 public:
@@ -27,8 +28,6 @@ protected:
     const cf32* with_history(const cf32* in, size_t count, size_t memory);
 
     std::mutex mutex_;
-
-private:
     std::vector<cf32> line_;
 };
 
@@ -36,11 +35,13 @@ private:
 class noise_channel : public channel
 {
 public:
-    noise_channel(float noise_var, uint64_t seed) : noise_var(noise_var), source_(seed) {}
-    std::atomic<float> noise_var;
+    noise_channel(float noise_var, uint64_t seed) : noise_var_(noise_var), source_(seed) {}
+    void set_noise_var(float noise_var);
+    auto state() { return std::tie(noise_var_, source_.state()); }
 
 private:
     void process(const cf32* in, size_t count, cf32* out) override;
+    float noise_var_;
     random_source source_;
 };
 
@@ -49,6 +50,7 @@ class static_channel : public channel
 public:
     explicit static_channel(std::vector<cf32> taps) { set_taps(std::move(taps)); }
     void set_taps(std::vector<cf32> taps);
+    auto state() { return std::tie(line_, taps_); }
 
 private:
     void process(const cf32* in, size_t count, cf32* out) override;
@@ -59,11 +61,10 @@ private:
 class volterra_channel : public channel
 {
 public:
-    struct term {
-        size_t i, j, l;
-        cf32 value;
-    };
+    /// i, j, l and the value.
+    using term = std::tuple<size_t, size_t, size_t, cf32>;
     volterra_channel(std::vector<cf32> linear, std::vector<term> cubic);
+    auto state() { return std::tie(line_, linear_, cubic_); }
 
 private:
     void process(const cf32* in, size_t count, cf32* out) override;
@@ -82,6 +83,11 @@ public:
 
     size_t size() const { return powers_.size(); }
     void taps_at(double position, cf32* out) const;
+    auto state()
+    {
+        return std::tie(line_, powers_, frequencies_, phases_, constant_power_, step_, done_,
+                        phasors_, turns_, taps_, next_taps_);
+    }
 
 private:
     static constexpr size_t rays = 32;

@@ -23,6 +23,7 @@ public:
     }
     size_t below(size_t bound) { return next() % bound; }
     double uniform() { return (next() >> 11) * 0x1p-53; }
+    uint64_t& state() { return state_; }
 
 private:
     uint64_t state_;

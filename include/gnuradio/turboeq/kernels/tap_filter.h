@@ -2,6 +2,7 @@
 
 #include <gnuradio/turboeq/kernels/types.h>
 
+#include <tuple>
 #include <vector>
 
 namespace gr::turboeq::kernels
@@ -46,6 +47,9 @@ public:
     /// Changes nothing, and returns a weight of 0, if the data is not finite.
     tap_fit update(const cf32* samples, size_t count, const cf32* mean, const float* variance,
                    double noise_var);
+
+    /// All members, for saving and restoring.
+    auto state() { return std::tie(state_, covariance_, last_step_, power_); }
 
 private:
     void blur(const float* variance, size_t count, float* out) const;

@@ -3,6 +3,7 @@
 
 #include <gnuradio/turboeq/kernels/types.h>
 
+#include <tuple>
 #include <vector>
 
 namespace gr::turboeq::kernels
@@ -28,6 +29,9 @@ public:
     size_t size() const { return mean_.size(); }
     /// `unit` is the natural size of the values. A gradient that is not finite is ignored.
     void step(float* values, const float* gradient, float unit);
+
+    /// All members, for saving and restoring.
+    auto state() { return std::tie(mean_, square_, rate_, mean_bias_, square_bias_, adam_); }
 
 private:
     std::vector<float> mean_, square_;

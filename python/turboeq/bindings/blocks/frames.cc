@@ -87,25 +87,32 @@ void bind_frames(py::module& m)
 {
     py::class_<frame_processor, processor_ptr>(m, "Processor");
     py::class_<demapper, frame_processor, std::shared_ptr<demapper>>(m, "Demapper")
-        .def(py::init<kernels::constellation, float>())
-        .def("set_noise_var", [](demapper& self, float value) { self.noise_var = value; });
-    m.def("encoder", encoder);
-    m.def("selector", selector);
-    m.def("mapper", mapper);
-    m.def("channel", channel);
-    m.def("inserter",
-          [](std::vector<std::string> blanks, std::vector<int32_t> places, size_t item_size) {
-              std::vector<std::vector<char>> frames;
-              for (const auto& blank : blanks)
-                  frames.emplace_back(blank.begin(), blank.end());
-              return inserter(std::move(frames), std::move(places), item_size);
-          });
-    m.def("in_python", [](py::object worker) -> processor_ptr {
-        return std::make_shared<python_processor>(std::move(worker));
-    });
+        .def(py::init<kernels::constellation, float>(), "symbols"_a, "noise_var"_a)
+        .def(
+            "set_noise_var", [](demapper& self, float value) { self.noise_var = value; },
+            "noise_var"_a);
+    m.def("encoder", encoder, "code"_a);
+    m.def("selector", selector, "table"_a, "length"_a, "item_size"_a);
+    m.def("mapper", mapper, "symbols"_a);
+    m.def("channel", channel, "model"_a);
+    m.def(
+        "inserter",
+        [](std::vector<std::string> blanks, std::vector<int32_t> places, size_t item_size) {
+            std::vector<std::vector<char>> frames;
+            for (const auto& blank : blanks)
+                frames.emplace_back(blank.begin(), blank.end());
+            return inserter(std::move(frames), std::move(places), item_size);
+        },
+        "blanks"_a, "places"_a, "item_size"_a);
+    m.def(
+        "in_python",
+        [](py::object worker) -> processor_ptr {
+            return std::make_shared<python_processor>(std::move(worker));
+        },
+        "worker"_a);
 
     py::class_<frame_block, gr::block, gr::basic_block, frame_block::sptr>(m, "FrameBlock")
-        .def(py::init(&frame_block::make))
+        .def(py::init(&frame_block::make), "name"_a, "processor"_a, "length_tag_key"_a)
         .def("dropped_frames", &frame_block::dropped_frames,
              "How many frames were lost to a missing or wrong length tag, or to the stream's end.")
         .def("error", &frame_block::error,

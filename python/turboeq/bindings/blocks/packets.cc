@@ -67,8 +67,10 @@ void bind_packets(py::module& m)
 {
     py::class_<packet_block, gr::block, gr::basic_block, packet_block::sptr>(m, "PacketBlock")
         .def(py::init([](const std::string& name, py::object worker) {
-            return packet_block::make(name, std::make_shared<python_packets>(std::move(worker)));
-        }))
+                 return packet_block::make(name,
+                                           std::make_shared<python_packets>(std::move(worker)));
+             }),
+             "name"_a, "worker"_a)
         .def("error", &packet_block::error,
              "Why the block ended its flowgraph, or an empty string.");
 }

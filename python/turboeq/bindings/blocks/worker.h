@@ -7,6 +7,7 @@
 #include <pybind11/stl.h>
 
 namespace py = pybind11;
+using namespace pybind11::literals;
 
 /// A Python object that does a block's work (see blocks/base.py). The block holds it, so it lives
 /// as long as the flowgraph needs it.

@@ -70,11 +70,17 @@ inline float* in_place(const py::object& values, size_t floats)
     return static_cast<float*>(whole.mutable_data());
 }
 
+template <class... T>
+std::tuple<T...> values_of(const std::tuple<T&...>& members)
+{
+    return members;
+}
+
 namespace pybind11::detail
 {
 template <class T>
 struct type_caster<input<T>> {
-    PYBIND11_TYPE_CASTER(input<T>, const_name("ndarray"));
+    PYBIND11_TYPE_CASTER(input<T>, const_name("Optional[numpy.typing.ArrayLike]"));
 
     bool load(handle source, bool)
     {
@@ -88,4 +94,26 @@ struct type_caster<input<T>> {
         return true;
     }
 };
+
+template <class T>
+struct type_caster<output<T>> {
+    static constexpr auto name = const_name("numpy.ndarray");
+    static handle cast(const output<T>& values, return_value_policy, handle)
+    {
+        return values.object.inc_ref();
+    }
+};
 } // namespace pybind11::detail
+
+/// Lets Python pickle and copy a kernel whose state() ties up all of its members. make() gives any
+/// object of its type, for those members to be put into.
+template <class T, class Make>
+auto by_state(Make make)
+{
+    return py::pickle([](T& self) { return py::tuple(py::cast(values_of(self.state()))); },
+                      [make](const py::tuple& saved) {
+                          auto self = make();
+                          self->state() = saved.cast<decltype(values_of(self->state()))>();
+                          return self;
+                      });
+}

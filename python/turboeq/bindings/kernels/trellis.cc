@@ -2,40 +2,60 @@
 
 #include <gnuradio/turboeq/kernels/siso.h>
 
+static siso_frame frame_of(const trellis& graph, const input<cf32>& z, const input<float>& weights)
+{
+    siso_frame frame;
+    frame.steps = z.size;
+    frame.z = z.required("z");
+    frame.weight_sets = std::max<size_t>(weights.size / (3 * graph.edges()), 1);
+    weights.required("weights");
+    frame.weights = weights.of_size(frame.weight_sets * 3 * graph.edges(), "weights");
+    return frame;
+}
+
+static auto run_siso(const siso& self, input<cf32> z, input<float> weights, input<float> prior,
+                     float limit)
+{
+    siso_frame frame = frame_of(self.graph(), z, weights);
+    const output<float> extrinsic(frame.steps * self.graph().label_bits);
+    frame.llr = prior.of_size(frame.steps * self.graph().label_bits, "prior");
+    frame.limit = limit;
+    without_gil([&] { self.run(frame, extrinsic.data); });
+    return extrinsic;
+}
+
+static double log_total(const siso& self, input<cf32> z, input<float> weights)
+{
+    siso_frame frame = frame_of(self.graph(), z, weights);
+    std::vector<float> extrinsic(frame.steps * self.graph().label_bits);
+    double total = 0;
+    frame.log_total = &total;
+    frame.limit = 1; // the outputs are not wanted, and a small limit is fastest
+    without_gil([&] { self.run(frame, extrinsic.data()); });
+    return total;
+}
+
 void bind_trellis(py::module& m)
 {
     py::class_<trellis>(m, "Trellis")
         .def(py::init([](size_t states, input<int32_t> next, input<int32_t> label, size_t bits) {
-            return trellis(states, next.copy(), label.copy(), bits);
-        }))
-        .def_static("of_symbols", trellis::of_symbols)
+                 return trellis(states, next.copy(), label.copy(), bits);
+             }),
+             "states"_a, "next"_a, "label"_a, "label_bits"_a)
+        .def(py::pickle(
+            [](const trellis& t) {
+                return py::make_tuple(t.states, t.next, t.label, t.label_bits);
+            },
+            [](const py::tuple& saved) {
+                using table = std::vector<int32_t>;
+                return std::make_from_tuple<trellis>(
+                    saved.cast<std::tuple<size_t, table, table, size_t>>());
+            }))
+        .def_static("of_symbols", trellis::of_symbols, "bits"_a, "memory"_a)
         .def_readonly_static("MAX_EDGES", &trellis::max_edges);
 
     py::class_<siso>(m, "Siso")
-        .def(py::init<trellis>())
-        .def("__deepcopy__", [](py::object self, py::object) { return self; })
-        .def(
-            "run",
-            [](const siso& self, input<cf32> z, input<float> weights, input<float> llr, float limit,
-               bool max_log, bool total) {
-                const trellis& graph = self.graph();
-                siso_frame frame;
-                frame.steps = z.data ? z.size : llr.size / graph.label_bits;
-                frame.llr = llr.of_size(frame.steps * graph.label_bits, "prior");
-                if ((frame.z = z.data)) {
-                    frame.weight_sets = std::max<size_t>(weights.size / (3 * graph.edges()), 1);
-                    weights.required("weights");
-                    frame.weights =
-                        weights.of_size(frame.weight_sets * 3 * graph.edges(), "weights");
-                }
-                frame.limit = limit;
-                frame.max_log = max_log;
-                double log_total = 0;
-                frame.log_total = total ? &log_total : nullptr;
-                const output<float> extrinsic(frame.steps * graph.label_bits);
-                without_gil([&] { self.run(frame, extrinsic.data); });
-                return total ? py::object(py::float_(log_total)) : extrinsic.object;
-            },
-            "z"_a, "weights"_a, "llr"_a, "limit"_a = llr_infinity, "max_log"_a = false,
-            "total"_a = false);
+        .def(py::init<trellis>(), "trellis"_a)
+        .def("run", run_siso, "z"_a, "weights"_a, "prior"_a, "limit"_a)
+        .def("log_total", log_total, "z"_a, "weights"_a);
 }

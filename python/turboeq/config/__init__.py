@@ -1,0 +1,1 @@
+"""Parts, links and receivers from tables and files."""

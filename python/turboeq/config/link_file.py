@@ -1,0 +1,45 @@
+"""Link files: what both ends agree on, and which receiver to use."""
+
+from pathlib import Path
+from typing import Any
+
+from ..files.documents import read_toml
+from ..files.text import PathLike, blaming
+from ..link import Link
+from ..modems.bursts.decoder import TAP_COUNT, receiver_defaults
+from ..modems.bursts.receiver import BurstReceiver
+from ..receivers.turbo import TurboReceiver
+from ..registry import FILE_READERS
+from .parts import Builder, beside
+
+
+class LinkFile:
+    """Its top-level keys are Link's arguments. The table `receiver` is optional."""
+
+    def __init__(self, path: PathLike) -> None:
+        self.path = Path(path).expanduser()
+        self._builder = Builder(beside(self.path))
+        table = read_toml(path)
+        self.receiver_table = table.pop("receiver", {})
+        with blaming(path):
+            self.link: Link = self._builder.call(Link, table, "", {}, "receiver")
+            if not isinstance(self.receiver_table, dict):
+                raise ValueError(f"receiver must be a table, not {self.receiver_table!r}")
+
+    def burst_receiver(self, samples_per_symbol: float, keep_failed: bool = False) -> BurstReceiver:
+        receiver = self.receiver(**receiver_defaults(self.link), tap_count=TAP_COUNT)
+        with blaming(self.path):
+            return BurstReceiver(self.link, samples_per_symbol, receiver, keep_failed)
+
+    def receiver(self, **given: Any) -> TurboReceiver:
+        """A new receiver. `given` are arguments that the file leaves out."""
+        link = self.link
+        given.update(link=link, constellation=link.constellation, waveform=link.waveform)
+        table = {"type": "adaptive", **self.receiver_table}
+        if "rule" in table:  # the rule replaces these before the first frame
+            given.update(taps=[1.0], noise_var=1.0)
+        with blaming(self.path):
+            return self._builder.build("receiver", table, "receiver", given)
+
+
+FILE_READERS["link"] = lambda path: LinkFile(path).link

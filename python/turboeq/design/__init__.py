@@ -1,0 +1,1 @@
+"""Design tools: limits, EXIT charts, and searches for codes and power splits."""

@@ -1,0 +1,216 @@
+"""Trajkovic, Fu and Schreier's search for the turbo code that suits a channel."""
+
+import contextlib
+import math
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from tqdm import tqdm
+
+from .. import checks
+from ..channels.linear import Taps
+from ..codes.turbo import TurboCode
+from ..conventions import kernels
+from ..files.documents import read_stored, write_stored
+from ..files.text import PathLike
+from ..simulation.workers import Workers
+from .code_design import map_curves
+from .exit_charts import ExitCurve, decoder_exit, exit_threshold
+from .limits import ebn0_limit
+
+RATES = {"1/3": 1 / 3, "1/2": 1 / 2}
+#: Thresholds this close count as equal, and the shorter code wins.
+_EQUAL_DB = 0.03
+#: So near to 1 that a code with a high error floor does not pass.
+_CONVERGED = 0.9995
+_FINALISTS = 12
+_SCHEDULE_CHOICES = (1, 2, 3, 4, 6, 8)
+
+
+@dataclass(frozen=True)
+class Candidate:
+    feedback: int
+    feedforward: int
+    #: The predicted threshold, as Eb/N0.
+    threshold_db: float
+    curve: ExitCurve
+
+    @property
+    def constraint_length(self) -> int:
+        return self.feedback.bit_length()
+
+
+@dataclass(frozen=True)
+class CodeSearch:
+    #: The best first.
+    candidates: list[Candidate]
+    #: Inner iterations for the best code, as TurboReceiver takes them.
+    inner_iterations: list[int]
+    limit_db: float
+    #: The equalizer's curve at the best code's threshold.
+    equalizer_curve: ExitCurve
+
+
+def _coprime(first: int, second: int) -> bool:
+    """Over GF(2)."""
+    while second:
+        while first.bit_length() >= second.bit_length():
+            first ^= second << first.bit_length() - second.bit_length()
+        first, second = second, first
+    return first == 1
+
+
+def constituents(longest: int) -> list[tuple[int, int]]:
+    """Every (feedback, feedforward) up to this constraint length. Where the two share a factor,
+    they are a shorter code that is listed already."""
+    return [
+        (feedback, feedforward)
+        for feedback in range(2, 1 << longest)
+        for feedforward in range(1, 1 << feedback.bit_length())
+        if _coprime(feedback, feedforward)
+    ]
+
+
+def _measure(
+    feedback: int, feedforward: int, rate: str, fine: bool, iterations: int
+) -> list[list[float]]:
+    # Frames in a multiple of 16 fill the SIMD lanes.
+    code = TurboCode(
+        20_000 if fine else 2_500,
+        feedback,
+        feedforward,
+        rate,
+        interleaver="random",
+        iterations=iterations,
+        early_stop=False,
+    )
+    share = np.concatenate(
+        [[0, 0.25, 0.45], np.arange(0.6, 1.3, 0.025 if fine else 0.05), np.arange(1.3, 2, 0.1)]
+    )
+    curve = decoder_exit(code, priors=[*share * RATES[rate], 1], bits=16 * code.n)
+    return [curve.prior.tolist(), curve.extrinsic.tolist()]
+
+
+class DecoderCurves:
+    """Turbo decoders' curves. They suit any channel, so they are kept in `folder`."""
+
+    def __init__(self, folder: PathLike | None, workers: Workers, progress: bool) -> None:
+        usual = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "turboeq")
+        self._folder = Path(folder or usual) / f"exit-curves-{kernels.VERSION}"
+        self._workers, self._progress = workers, progress
+
+    def get(self, jobs: list[tuple]) -> list[ExitCurve]:
+        paths = [
+            self._folder / ("-".join(map(str, job)).replace("/", "_") + ".json") for job in jobs
+        ]
+        found = {}
+        for index, path in enumerate(paths):
+            # A curve that cannot be read is measured again.
+            with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
+                found[index] = ExitCurve(*np.array(read_stored(path, "exit-curve")["curve"], float))
+        missing = [index for index in range(len(jobs)) if index not in found]
+        self._folder.mkdir(parents=True, exist_ok=True)
+        with tqdm(
+            total=len(missing),
+            desc="decoder curves",
+            leave=False,
+            disable=not (self._progress and missing),
+            mininterval=1,
+        ) as bar:
+            for place, curve in self._workers.each(_measure, [jobs[index] for index in missing]):
+                write_stored(paths[missing[place]], "exit-curve", {"curve": curve})
+                found[missing[place]] = ExitCurve(*np.array(curve))
+                bar.update()
+        return [found[index] for index in range(len(jobs))]
+
+    def rank(
+        self,
+        codes: list[tuple[int, int]],
+        rate: str,
+        fine: bool,
+        equalizer_at: Callable[[float], ExitCurve],
+        limit_db: float,
+    ) -> list[Candidate]:
+        curves = self.get([(*code, rate, fine, 20 if fine else 10) for code in codes])
+        found = [
+            Candidate(
+                *code,
+                exit_threshold(equalizer_at, curve, limit_db - 0.25, limit_db + 4, _CONVERGED),
+                curve,
+            )
+            for code, curve in zip(codes, curves, strict=True)
+        ]
+        return sorted(found, key=lambda candidate: candidate.threshold_db)
+
+
+def _schedule(equalizer: ExitCurve, decoders: list[ExitCurve]) -> list[int]:
+    """For each pass, the fewest inner iterations that give nearly all that the most would."""
+    schedule: list[int] = []
+    prior = 0.0
+    while prior < _CONVERGED and len(schedule) < 40:
+        outputs = [float(decoder(equalizer(prior))) for decoder in decoders]
+        enough = prior + 0.85 * (outputs[-1] - prior)
+        choice = next(i for i, output in enumerate(outputs) if output >= min(enough, outputs[-1]))
+        schedule.append(max([_SCHEDULE_CHOICES[choice], *schedule]))
+        prior = outputs[choice]
+    return schedule[: schedule.index(schedule[-1]) + 1]
+
+
+def search_with(
+    curves: DecoderCurves, taps: Taps, constellation: Any, rate: str, max_length: int
+) -> CodeSearch:
+    rate = checks.choice("rate", rate, RATES)
+    codes = constituents(checks.integer("max_length", max_length, 2, 7))
+    limit = ebn0_limit(taps, constellation, RATES[rate])
+    equalizer_at = map_curves(taps, constellation, RATES[rate])
+    rough = curves.rank(codes, rate, False, equalizer_at, limit)
+    # The best of each length go on too: short frames flatter some lengths more than others.
+    by_length = [
+        next(c for c in rough if c.constraint_length == length)
+        for length in range(2, max_length + 1)
+    ]
+    finalists = list({(c.feedback, c.feedforward): None for c in rough[:_FINALISTS] + by_length})
+    ranked = [
+        c
+        for c in curves.rank(finalists, rate, True, equalizer_at, limit)
+        if math.isfinite(c.threshold_db)
+    ]
+    if not ranked:
+        raise ValueError(f"no code of rate {rate} comes within 4 dB of this channel's limit")
+    best = min(
+        (c for c in ranked if c.threshold_db <= ranked[0].threshold_db + _EQUAL_DB),
+        key=lambda c: c.constraint_length,
+    )
+    by_iterations = curves.get(
+        [(best.feedback, best.feedforward, rate, True, count) for count in _SCHEDULE_CHOICES]
+    )
+    schedule = _schedule(equalizer_at(best.threshold_db + 0.3), by_iterations)
+    return CodeSearch(
+        [best, *(c for c in ranked if c is not best)],
+        schedule,
+        limit,
+        equalizer_at(best.threshold_db),
+    )
+
+
+def search_turbo_codes(
+    taps: Taps,
+    constellation: Any = "bpsk",
+    rate: str = "1/3",
+    *,
+    max_length: int = 5,
+    cache: PathLike | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> CodeSearch:
+    """Ranks all constituent codes of constraint length 2 to `max_length` by their EXIT threshold
+    with the MAP equalizer. Decoder curves are kept in `cache`, by default ~/.cache/turboeq."""
+    with Workers(workers, scheduler) as pool:
+        return search_with(
+            DecoderCurves(cache, pool, progress), taps, constellation, rate, max_length
+        )

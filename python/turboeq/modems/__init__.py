@@ -1,0 +1,1 @@
+"""One folder for each signal format: its layout and its protocol."""

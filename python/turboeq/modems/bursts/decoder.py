@@ -1,0 +1,199 @@
+"""Decodes one burst, given a lock on its preamble."""
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ... import checks
+from ...conventions import Array
+from ...equalizers.known_channel import ShorteningEqualizer
+from ...link import Link
+from ...receivers.adaptive import AdaptiveReceiver, filter_length_for
+from ...receivers.received import Received
+from ...receivers.turbo import TurboReceiver
+from ...training.tracking import TrackingRule
+from . import acquisition
+from .acquisition import Lock
+from .format import HEADER_LINK, PAYLOAD_START, PREAMBLE, TAIL, BurstFormat, Header
+from .front_end import FrontEnd
+
+#: Echoes over six symbols, and the pulse's skirts on either side.
+TAP_COUNT = 14
+#: Symbols from which the frequency or the clock is measured, and how often the clock is.
+_PIECE, _CLOCK_PIECES = 1000, 3
+_MOST_CLOCK_ERROR = 200e-6
+#: Tried in turn while the first frame fails, in cycles over a piece: the preamble leaves about as
+#: much.
+_FREQUENCY_TRIES = (0, 0.07, -0.07)
+#: The clock loop's proportional and integral gains, for a loop that settles without ringing.
+_CLOCK_GAIN, _CLOCK_INTEGRAL_GAIN = 0.35, 0.07
+#: By the first frame, the taps will have moved by about this share of their energy.
+_TAP_DRIFT = 0.003
+#: Turbo iterations for a header.
+_HEADER_ITERATIONS = 3
+
+
+def receiver_defaults(link: Link) -> dict[str, Any]:
+    """AdaptiveReceiver's arguments for bursts, with a trellis of at most 512 edges."""
+    memory = min(9 // link.constellation.bits_per_symbol - 1, 2)
+    return {
+        "memory": max(memory, 0),
+        "iterations": 4,
+        "filter_length": filter_length_for(TAP_COUNT),
+        "rule": TrackingRule(TAP_COUNT),
+    }
+
+
+class BurstDetail(NamedTuple):
+    header: Header
+    #: (frames, k) decoded bits, and (frames, n) LLRs of the equalizer.
+    bits: Array
+    llr: Array
+
+
+@dataclass(frozen=True)
+class Packet:
+    """One burst's payload, and how it arrived."""
+
+    #: None only with keep_failed, for a burst whose CRC failed.
+    payload: bytes | None
+    sequence: int
+    #: The sample of the stream at which the first symbol arrived by the strongest path.
+    position: int
+    esn0_db: float
+    #: In cycles a symbol.
+    frequency_offset: float
+    #: One a symbol, at the burst's start.
+    taps: Array
+    #: Turbo iterations a frame.
+    iterations: float
+    #: Internal: what a link test needs.
+    detail: BurstDetail | None = field(default=None, repr=False)
+
+
+class BurstDecoder:
+    """Reads from `front`. `receiver` replaces the usual AdaptiveReceiver for the link's frames."""
+
+    def __init__(
+        self, form: BurstFormat, front: FrontEnd, receiver: TurboReceiver | None = None
+    ) -> None:
+        self._format, self._front, self.link = form, front, form.link
+        usual = receiver or AdaptiveReceiver(self.link, **receiver_defaults(self.link))
+        self._frames: TurboReceiver = checks.instance("receiver", usual, TurboReceiver)
+        if self._frames.link is not self.link:
+            raise ValueError("the receiver must be one for the same link")
+        self.tap_count = checks.integer(
+            "the rule's tap_count", self._frames.rule.tap_count or TAP_COUNT, 4, 32
+        )
+        flat = np.ones(self.tap_count, np.complex64)
+        # A rule that cannot start from a preamble says so here, rather than at the first burst.
+        self._frames.start_from(flat, 0, 1, np.empty(0, np.complex64))
+        equalizer = ShorteningEqualizer(
+            flat, "qpsk", 1, filter_length=filter_length_for(self.tap_count)
+        )
+        self._headers = TurboReceiver(HEADER_LINK, equalizer, _HEADER_ITERATIONS)
+
+    def read_header(self, lock: Lock) -> Header | None:
+        """The header, or None if its check fails."""
+        reader, lead = self._headers, self._headers.stream.history + 1
+        heard = self._front.read(
+            lock.tuning, len(PREAMBLE) - lead, lead + HEADER_LINK.frame_length + reader.lookahead
+        )
+        reader.start_from(lock.taps, lock.doubt, lock.noise_var, heard[:lead])
+        return Header.parse(reader.receive(heard[lead:]).bits[0])
+
+    def decode(self, lock: Lock, header: Header, told: bool = False) -> Packet:
+        """If `told`, the lock's frequency and clock are the true ones, and stay as they are."""
+        form, frames = self._format, self._format.frames_for(header.length)
+        first = min(max(_PIECE // self.link.frame_length, 1), frames)
+        # The first frames, once decoded, fix the frequency far better than the preamble can.
+        known = header.symbols()
+        rough = acquisition.refine(self._front, lock.tuning, known, self.tap_count, 1, told)
+        for change in _FREQUENCY_TRIES[: 1 if told else None]:
+            tuning = replace(
+                rough.tuning,
+                frequency=rough.tuning.frequency + change / (first * self.link.frame_length),
+            )
+            lock = (
+                acquisition.refine(self._front, tuning, known, self.tap_count, 0)
+                if change
+                else rough
+            )
+            parts = self._demodulate(lock, first, told)
+            if all(part.ok.all() for part in parts):
+                break
+        else:
+            lock = rough
+        bits = np.concatenate([part.bits for part in parts])[:first]
+        decoded = all(part.ok.all() for part in parts)
+        if decoded and frames > first:
+            lock = acquisition.refine(
+                self._front,
+                lock.tuning,
+                form.symbols(header, bits)[:-TAIL],
+                self.tap_count,
+                1,
+                told,
+            )
+        if frames > first or not decoded:
+            parts = self._demodulate(lock, frames, told)
+        if decoded and not told and not all(part.ok.all() for part in parts):
+            # Echoes that fade against each other look like a clock error, so try without steering.
+            again = self._demodulate(lock, frames, True)
+            parts = max(parts, again, key=lambda run: sum(part.ok.sum() for part in run))
+        bits, llr, iterations = (
+            np.concatenate([getattr(part, name) for part in parts])[:frames]
+            for name in ("bits", "llr", "iterations")
+        )
+        position = lock.tuning.start + int(np.argmax(np.abs(lock.taps))) * lock.tuning.step
+        return Packet(
+            form.payload(header, bits),
+            header.sequence,
+            round(position),
+            10 * math.log10(lock.esn0 + 1e-9),
+            float(lock.tuning.frequency),
+            lock.taps,
+            float(iterations.mean()),
+            BurstDetail(header, bits, llr),
+        )
+
+    def _demodulate(self, lock: Lock, frames: int, hold_clock: bool) -> list[Received]:
+        """Runs the receiver on the first frames, steering the clock to hold the taps in place."""
+        receiver, front, length = self._frames, self._front, self.link.frame_length
+        tuning, lead, scale = replace(lock.tuning), receiver.stream.history + 1, self._format.scale
+        doubt = (lock.doubt + _TAP_DRIFT * lock.esn0 * lock.noise_var) * scale**2
+        receiver.start_from(
+            lock.taps * scale,
+            float(doubt),
+            lock.noise_var,
+            front.read(tuning, PAYLOAD_START - lead, lead),
+        )
+        parts: list[Received] = []
+        home, clock_error, decoded = None, 0.0, 0
+        done, end = PAYLOAD_START, PAYLOAD_START + frames * length + min(receiver.lookahead, TAIL)
+        piece = max(_PIECE // length, 1) * length
+        while done < end:
+            count = min(
+                piece * (_CLOCK_PIECES if parts else 1) + receiver.lookahead * (not parts),
+                end - done,
+            )
+            parts.append(out := receiver.receive(front.read(tuning, done, count)))
+            done, decoded = done + count, decoded + len(out.ok)
+            last = piece // length
+            if hold_clock or end - done < piece or len(out.ok) < last or not out.ok[-last:].all():
+                continue
+            sent = self.link.modulate_words(self.link.code.encode(out.bits[-last:]), decoded - last)
+            centre = acquisition.centre(
+                front, tuning, PAYLOAD_START + (decoded - last) * length, sent, self.tap_count
+            )
+            home = centre if home is None else home
+            late = (centre - home) / (piece * _CLOCK_PIECES)
+            clock_error += _CLOCK_INTEGRAL_GAIN * late
+            step = front.rate * (
+                1
+                + min(max(clock_error + _CLOCK_GAIN * late, -_MOST_CLOCK_ERROR), _MOST_CLOCK_ERROR)
+            )
+            tuning.start, tuning.step = tuning.start + done * (tuning.step - step), step
+        return [*parts, receiver.flush()] if receiver.lookahead > TAIL else parts

@@ -1,0 +1,135 @@
+"""The burst format, version 1. docs/formats.md describes it. Recorded bursts depend on all of
+it."""
+
+import struct
+import zlib
+from dataclasses import dataclass
+
+import numpy as np
+
+from ... import checks
+from ...codes.convolutional import ConvolutionalCode
+from ...codes.nr_ldpc import NrLdpcCode
+from ...conventions import Array, kernels
+from ...link import Link
+from ...modulation.constellation import Constellation
+
+VERSION = 1
+MAX_PAYLOAD = 8192
+ROLL_OFF = 0.35
+#: The pulse is cut off this many symbols from its middle.
+PULSE_SPAN = 6
+
+#: The preamble repeats one word with these signs. Products of neighbouring signs add up to 0, so
+#: a carrier or a DC offset does not look like it.
+PERIOD, SIGNS = 32, np.array([1, 1, 1, -1, -1, 1, -1], np.float32)
+_WORD = np.unpackbits(np.frombuffer(bytes.fromhex("181edae00e402e8d"), np.uint8))
+PREAMBLE: Array = np.outer(SIGNS, Constellation("qpsk").map(_WORD)).ravel()
+
+HEADER_LINK = Link(ConvolutionalCode(64, (0o133, 0o171, 0o165)), "qpsk")
+#: Symbols of the link's own constellation before and after its frames, for the equalizer to run
+#: into.
+LEAD, TAIL = 24, 48
+PAYLOAD_START = len(PREAMBLE) + HEADER_LINK.frame_length + LEAD
+_FIELDS = struct.Struct(">BBHH")
+
+
+def default_link() -> Link:
+    """QPSK at rate 1/2. Twelve of its frames hold 1,500 bytes."""
+    return Link(NrLdpcCode(1008, 2016), "qpsk", pilots=16)
+
+
+def _to_bits(data: bytes) -> Array:
+    return np.unpackbits(np.frombuffer(data, np.uint8))
+
+
+@dataclass(frozen=True)
+class Header:
+    version: int
+    #: Whether the payload is the test pattern.
+    is_test: bool
+    #: A digest of the link, by which a receiver sees that it has another.
+    mode: int
+    length: int
+    sequence: int
+
+    def pack(self) -> bytes:
+        return _FIELDS.pack(self.version << 4 | self.is_test, self.mode, self.length, self.sequence)
+
+    def symbols(self) -> Array:
+        """The preamble and the header."""
+        check = zlib.crc32(self.pack()).to_bytes(4, "big")[2:]
+        return np.concatenate([PREAMBLE, HEADER_LINK.transmit(_to_bits(self.pack() + check))])
+
+    @staticmethod
+    def parse(bits: Array) -> "Header | None":
+        data = np.packbits(bits).tobytes()
+        if zlib.crc32(data[:6]).to_bytes(4, "big")[2:] != data[6:]:
+            return None
+        first, mode, length, sequence = _FIELDS.unpack(data[:6])
+        return Header(first >> 4, bool(first & 1), mode, length, sequence)
+
+
+def known_payload(sequence: int, length: int) -> bytes:
+    return np.packbits(kernels.random_bits(8 * length, 1 << 32 | sequence)).tobytes()
+
+
+class BurstFormat:
+    """How a link's frames carry a packet."""
+
+    def __init__(self, link: Link | None) -> None:
+        self.link = link = default_link() if link is None else checks.instance("link", link, Link)
+        if link.waveform or link.code.context_bits:
+            raise ValueError(
+                "a burst needs a link without a waveform, whose code ends with each frame"
+            )
+        self.scale = np.float32(link.constellation.energy**-0.5)
+        k = link.code.k
+        self._whitening = kernels.random_bits(self.frames_for(MAX_PAYLOAD) * k, 1)
+        self._fill_frames = -(-TAIL // link.frame_length)
+        self._fill = kernels.random_bits(self._fill_frames * k, 2).reshape(-1, k)
+        sample = link.transmit(self._fill) * self.scale
+        self._lead = sample[-LEAD:]
+        # Whole numbers, so that every platform finds the same digest.
+        layout = (
+            np.round(link.constellation.points.view(np.float32) * self.scale * 20)
+            .astype("i1")
+            .tobytes()
+        )
+        layout += (
+            link.word_places.astype("<i4").tobytes()
+            + np.sign(link.known_llr).astype("i1").tobytes()
+        )
+        self.mode = zlib.crc32(layout + link.code.encode(self._fill).tobytes()) & 0xFF
+
+    def frames_for(self, length: int) -> int:
+        return -(-8 * (length + 4) // self.link.code.k)
+
+    def symbols_for(self, length: int) -> int:
+        return PAYLOAD_START + self.frames_for(length) * self.link.frame_length + TAIL
+
+    def frame_bits(self, header: Header, payload: bytes) -> Array:
+        """(frames, k): the payload, a CRC-32 over header and payload, and zeros, all whitened."""
+        bits = self._whitening[: self.frames_for(len(payload)) * self.link.code.k].copy()
+        bits[: 8 * len(payload) + 32] ^= _to_bits(
+            payload + zlib.crc32(header.pack() + payload).to_bytes(4, "big")
+        )
+        return bits.reshape(-1, self.link.code.k)
+
+    def payload(self, header: Header, bits: Array) -> bytes | None:
+        count = 8 * header.length + 32
+        if bits.size < count:
+            return None
+        data = np.packbits(bits.ravel()[:count] ^ self._whitening[:count]).tobytes()
+        return (
+            data[:-4]
+            if zlib.crc32(header.pack() + data[:-4]).to_bytes(4, "big") == data[-4:]
+            else None
+        )
+
+    def symbols(self, header: Header, bits: Array) -> Array:
+        """A burst with these frames, at unit mean energy."""
+        frames = self.link.transmit(np.vstack([bits, self._fill]))[
+            : len(bits) * self.link.frame_length + TAIL
+        ]
+        return np.concatenate([header.symbols(), self._lead, frames * self.scale])

@@ -1,0 +1,128 @@
+"""A radio's samples to packets."""
+
+import math
+from collections import Counter
+
+import numpy as np
+
+from ... import checks
+from ...conventions import ArrayLike
+from ...link import Link
+from ...receivers.turbo import TurboReceiver
+from . import acquisition
+from .acquisition import Lock
+from .decoder import BurstDecoder, Packet
+from .format import (
+    MAX_PAYLOAD,
+    PAYLOAD_START,
+    PREAMBLE,
+    TAIL,
+    VERSION,
+    BurstFormat,
+    Header,
+)
+from .front_end import FrontEnd, Tuning
+
+#: Samples taken in at a time, which bounds the memory whatever the caller hands over.
+_CHUNK = 1 << 18
+#: Symbols searched at a time: few after a burst, where the next is likely, and more when idle.
+_SHORTEST_LOOK, _LONGEST_LOOK = 512, 1 << 14
+
+
+class BurstReceiver:
+    """Finds bursts in a stream of any gain, and returns the packets whose CRC holds.
+
+    The carrier may be off by 4% of the symbol rate and the clock by 100 ppm. `receiver` replaces
+    the usual AdaptiveReceiver for the link's frames. `counts` says how many bursts were "decoded",
+    "failed", had "no header", or were of "another link" or "another version".
+    """
+
+    def __init__(
+        self,
+        link: Link | None = None,
+        samples_per_symbol: float = 4,
+        receiver: TurboReceiver | None = None,
+        keep_failed: bool = False,
+    ) -> None:
+        self.format = BurstFormat(link)
+        self.link = self.format.link
+        self.samples_per_symbol = checks.number("samples_per_symbol", samples_per_symbol, 2, 256)
+        self._front = FrontEnd(self.samples_per_symbol)
+        self._decoder = BurstDecoder(self.format, self._front, receiver)
+        self._keep_failed = keep_failed
+        self.counts: Counter[str] = Counter()
+        #: Where the search goes on, and the burst whose samples are still to come.
+        self._next = -2.0 * acquisition.REACH * self._front.rate
+        self._look = _SHORTEST_LOOK
+        self._waiting: tuple[Lock, Header] | None = None
+
+    def receive(self, samples: ArrayLike) -> list[Packet]:
+        """Takes the next samples, any number of them, and returns the packets completed."""
+        samples, packets = checks.samples("samples", samples), []
+        for first in range(0, len(samples), _CHUNK):
+            self._front.push(
+                samples[first : first + (_CHUNK)],
+                self._next - 2 * PAYLOAD_START * self._front.rate,
+            )
+            packets += self._run(self._front.end - self._front.reach)
+        return packets
+
+    def flush(self) -> list[Packet]:
+        """Returns what is left at the end of the stream."""
+        return self._run(math.inf)
+
+    def _run(self, end: float) -> list[Packet]:
+        """Reads the stream up to the sample `end`."""
+        packets, rate = [], self._front.rate
+        while self._waiting or self._find(end):
+            if not self._waiting:
+                continue
+            lock, header = self._waiting
+            # The last taps, and a slow clock, reach into the tail but not beyond it.
+            burst_end = lock.tuning.start + self.format.symbols_for(header.length) * rate
+            if burst_end - acquisition.REACH * rate > end:
+                break
+            self._waiting = None
+            packet = self._decoder.decode(lock, header)
+            self.counts["failed" if packet.payload is None else "decoded"] += 1
+            if packet.payload is not None or self._keep_failed:
+                packets.append(packet)
+            # After a failure, samples may be missing and the next burst come early.
+            if packet.payload is not None:
+                self._next = burst_end - TAIL * rate
+        return packets
+
+    def _find(self, end: float) -> bool:
+        """Searches on, and reads the header of what it finds. Returns False when out of samples."""
+        front, span = self._front, acquisition.SEARCH_SPAN
+        last = min(end, front.end + span * front.rate)
+        count = min(int((last - self._next) / front.rate), span + self._look)
+        if count < span + acquisition.HOP:
+            return False
+        skipped, match = acquisition.search(front.read(Tuning(self._next, front.rate), 0, count))
+        start = self._next + skipped * front.rate
+        self._look = min(4 * self._look, _LONGEST_LOOK) if match is None else _SHORTEST_LOOK
+        if match is None:
+            self._next = start
+            return True
+        if start + (PAYLOAD_START + 2 * acquisition.REACH) * front.rate > end:
+            return False
+        self._next = start + 4 * acquisition.HOP * front.rate
+        near = Tuning(start, front.rate, float(np.angle(match)) / (2 * np.pi * acquisition.PERIOD))
+        if (lock := acquisition.acquire(front, near, self._decoder.tap_count)) and (
+            header := self._read_header(lock)
+        ):
+            self._waiting, self._next = (lock, header), start + len(PREAMBLE) * front.rate
+        return True
+
+    def _read_header(self, lock: Lock) -> Header | None:
+        header = self._decoder.read_header(lock)
+        if header is None or header.length > MAX_PAYLOAD:
+            self.counts["no header"] += 1
+        elif header.version != VERSION:
+            self.counts["another version"] += 1
+        elif header.mode != self.format.mode:
+            self.counts["another link"] += 1
+        else:
+            return header
+        return None

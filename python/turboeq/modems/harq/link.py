@@ -1,0 +1,162 @@
+"""What both ends of a multi-layer hybrid ARQ link agree on, and its transmitter."""
+
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.fft
+
+from ... import checks
+from ...codes.base import Code
+from ...conventions import Array, Shown
+from ...link import Link
+from ...registry import part
+from ...waveforms.base import CyclicPrefix
+from .protocol import Feedback, Header, Sender
+
+CRC_BITS = 32
+MAX_LAYERS = 16
+
+
+@part("link", "harq")
+class HarqLink(Shown):
+    """Each transmission is the sum of one codeword a layer, behind a cyclic prefix.
+
+    The layers have the shares `powers` of the power, which are scaled to add up to 1. A packet is
+    sent again up to `retransmissions` times. With `pilots`, a known block of that many symbols and
+    its own prefix comes first. A codeword holds `payload_bytes` at most, and a CRC-32.
+    """
+
+    def __init__(
+        self,
+        code: Code,
+        constellation: Any = "qpsk",
+        powers: Sequence[float] = (0.8, 0.2),
+        phases_degrees: Sequence[float] = (),
+        retransmissions: int = 2,
+        prefix: int = 4,
+        pilots: int = 0,
+        seed: int = 0,
+    ) -> None:
+        shares = np.array([checks.number("a layer's power", power, 1e-9) for power in powers])
+        self.layers = checks.integer("the number of powers", len(shares), 1, MAX_LAYERS)
+        phases = [checks.number("a layer's phase", phase) for phase in phases_degrees] or [
+            0.0
+        ] * self.layers
+        if len(phases) != self.layers:
+            raise ValueError(
+                f"phases_degrees must have {self.layers} values, as powers has, not {len(phases)}"
+            )
+        self.gains: Array = (
+            np.sqrt(shares / shares.sum()) * np.exp(1j * np.radians(phases))
+        ).astype(np.complex64)
+        self.layer_links = [
+            Link(code, constellation, seed=checks.seed(seed) ^ layer << 48)
+            for layer in range(self.layers)
+        ]
+        self.code, self.constellation = code, self.layer_links[0].constellation
+        self.payload_bytes = (code.k - CRC_BITS - 1) // 8
+        if self.payload_bytes < 1 or code.context_bits:
+            raise ValueError(
+                f"the code must end with each frame, and have k of 41 or more, not {code.k}"
+            )
+        self.retransmissions = checks.integer("retransmissions", retransmissions, 0, 15)
+        self.symbols = self.layer_links[0].frame_length
+        self.prefix = CyclicPrefix(checks.integer("prefix", prefix, 0, self.symbols - 1))
+        self.pilots = pilots and checks.integer("pilots", pilots, 2 * prefix + 4, 1 << 16)
+        # Zadoff and Chu's sequence, whose spectrum is flat.
+        steps = np.arange(self.pilots)
+        chirp = np.exp(-1j * np.pi * steps * (steps + self.pilots % 2) / max(self.pilots, 1))
+        self._chirp: Array = (chirp * np.sqrt(self.constellation.energy)).astype(np.complex64)
+        self.lead = self.prefix.add(self._chirp) if self.pilots else self._chirp
+        #: Samples in a transmission.
+        self.frame_length = len(self.lead) + prefix + self.symbols
+
+    @property
+    def bits_per_symbol(self) -> float:
+        """With every layer busy, and the CRC counted as information."""
+        return self.layers * self.layer_links[0].bits_per_symbol
+
+    def packet_bits(self, packet: int, payload: bytes) -> Array:
+        """Internal: the payload, a 1, zeros, and a CRC that also covers the packet's id."""
+        bits = np.zeros(self.code.k, np.uint8)
+        bits[: 8 * len(payload)] = np.unpackbits(np.frombuffer(payload, np.uint8))
+        bits[8 * len(payload)] = 1
+        bits[-CRC_BITS:] = _crc(packet, bits[:-CRC_BITS])
+        return bits
+
+    def payload_in(self, packet: int, bits: Array) -> bytes | None:
+        """Internal: undoes packet_bits(), or returns None if the CRC fails."""
+        body = bits[:-CRC_BITS]
+        if not body.any() or not np.array_equal(bits[-CRC_BITS:], _crc(packet, body)):
+            return None
+        return np.packbits(body[: np.flatnonzero(body)[-1]]).tobytes()
+
+    def layer_symbols(self, layer: int, bits: Array) -> Array:
+        """Internal: the symbols that carry k bits on a layer, before its gain."""
+        return self.layer_links[layer].transmit(bits)
+
+    def estimate_channel(self, samples: Array) -> tuple[Array, float]:
+        """Internal: the taps and the noise variance that a transmission's pilot block shows."""
+        heard = scipy.fft.fft(samples[self.prefix.length : len(self.lead)])
+        response = scipy.fft.ifft(heard / scipy.fft.fft(self._chirp))
+        taps, rest = np.split(response, [self.prefix.length + 1])
+        return taps, float(np.mean(np.abs(rest) ** 2)) * self.pilots * self.constellation.energy
+
+
+def _crc(packet: int, bits: Array) -> Array:
+    crc = zlib.crc32(packet.to_bytes(8, "big") + np.packbits(bits).tobytes())
+    return np.unpackbits(np.frombuffer(crc.to_bytes(4, "big"), np.uint8))
+
+
+@dataclass(frozen=True)
+class Transmission:
+    #: It travels beside the samples, as a control channel's would.
+    header: Header
+    samples: Array
+
+
+class HarqTransmitter:
+    """send() queues a packet, next() makes a transmission, and feedback() takes the answer."""
+
+    MAX_WAITING = 1 << 16
+
+    def __init__(self, link: HarqLink) -> None:
+        self.link: HarqLink = checks.instance("link", link, HarqLink)
+        self._sender = Sender(link.layers, link.retransmissions + 1)
+        self._symbols: dict[int, Array] = {}
+
+    @property
+    def waiting(self) -> int:
+        """Packets that have not been sent yet."""
+        return len(self._sender.waiting)
+
+    def send(self, payload: bytes) -> None:
+        if len(payload) > self.link.payload_bytes:
+            raise ValueError(
+                f"a packet has at most {self.link.payload_bytes} bytes, not {len(payload)}"
+            )
+        if self.waiting == self.MAX_WAITING:
+            raise ValueError(f"{self.MAX_WAITING:,} packets are waiting already")
+        self._sender.waiting.append(bytes(payload))
+
+    def feedback(self, feedback: Feedback) -> None:
+        self._sender.feedback(feedback)
+
+    def next(self) -> Transmission | None:
+        """None if there is nothing to send."""
+        if self._sender.is_idle():
+            return None
+        link, (header, payloads) = self.link, self._sender.next()
+        self._symbols = {
+            packet: self._symbols[packet]
+            if packet in self._symbols
+            else link.gains[layer] * link.layer_symbols(layer, link.packet_bits(packet, payload))
+            for layer, (packet, payload) in enumerate(zip(header.packets, payloads, strict=True))
+            if packet >= 0
+        }
+        return Transmission(
+            header, np.concatenate([link.lead, link.prefix.add(sum(self._symbols.values()))])
+        )
