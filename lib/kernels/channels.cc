@@ -71,21 +71,43 @@ jakes_channel::jakes_channel(std::vector<double> powers, double doppler, bool co
                              uint64_t seed)
     : powers_(std::move(powers)), constant_power_(constant_power), taps_(size()), next_taps_(size())
 {
-    require(size() > 0 && doppler >= 0, "a fading channel needs taps and a Doppler of 0 or more");
-    done_ = step_ = size_t(std::clamp(0.01 / doppler, 1.0, 65536.0));
+    require(size() > 0, "a fading channel needs taps");
     random_source source(seed);
     for (size_t l = 0; l < size(); ++l) {
         // Evenly spread angles of arrival. The offset keeps any two rays from sharing a frequency
         // or having opposite ones, which would correlate the taps, or I and Q.
         const double offset = 0.125 + 0.25 * (l + source.uniform()) / size();
         for (size_t ray = 0; ray < rays; ++ray) {
-            frequencies_.push_back(2 * M_PI * doppler * std::cos(M_PI * (ray + offset) / rays));
+            directions_.push_back(std::cos(M_PI * (ray + offset) / rays));
             phases_.push_back(2 * M_PI * source.uniform());
-            phasors_.push_back(std::polar(1.0, phases_.back()));
-            turns_.push_back(std::polar(1.0, frequencies_.back() * step_));
         }
     }
+    frequencies_.resize(phases_.size());
+    phasors_.resize(phases_.size());
+    turns_.resize(phases_.size());
+    set_doppler(doppler);
+}
+
+void jakes_channel::set_doppler(double doppler)
+{
+    require(doppler >= 0, "the Doppler must be 0 or more");
+    const std::lock_guard lock(mutex_);
+    done_ = step_ = size_t(std::clamp(0.01 / doppler, 1.0, 65536.0));
+    origin_ = position_;
+    for (size_t i = 0; i < phases_.size(); ++i) {
+        const double phase = phases_[i] + frequencies_[i] * position_;
+        frequencies_[i] = 2 * M_PI * doppler * directions_[i];
+        phases_[i] = phase - frequencies_[i] * position_;
+        phasors_[i] = std::polar(1.0, phase);
+        turns_[i] = std::polar(1.0, frequencies_[i] * step_);
+    }
     combine(phasors_, next_taps_.data());
+}
+
+int64_t jakes_channel::pass(size_t count)
+{
+    const std::lock_guard lock(mutex_);
+    return (position_ += count) - count;
 }
 
 void jakes_channel::combine(const std::vector<cf64>& phasors, cf32* taps) const
@@ -111,6 +133,24 @@ void jakes_channel::taps_at(double position, cf32* out) const
     combine(phasors, out);
 }
 
+void jakes_channel::taps_along(int64_t first, size_t count, cf32* out) const
+{
+    const std::lock_guard lock(mutex_);
+    const int64_t step = step_, into = ((first - origin_) % step + step) % step;
+    std::vector<cf32> before(size()), after(size());
+    taps_at(first - into, after.data());
+    for (int64_t knot = -into; knot < int64_t(count); knot += step) {
+        before.swap(after);
+        taps_at(first + knot + step, after.data());
+        const int64_t end = std::min<int64_t>(knot + step, count);
+        for (size_t l = 0; l < size(); ++l) {
+            const cf32 slope = (after[l] - before[l]) / float(step);
+            for (int64_t k = std::max<int64_t>(knot, 0); k < end; ++k)
+                out[l * count + k] = before[l] + slope * float(k - knot);
+        }
+    }
+}
+
 void jakes_channel::advance()
 {
     taps_.swap(next_taps_);
@@ -123,6 +163,7 @@ void jakes_channel::advance()
 void jakes_channel::process(const cf32* in, size_t count, cf32* out)
 {
     const cf32* x = with_history(in, count, size() - 1);
+    position_ += count;
     thread_local std::vector<cf32> later;
     for (size_t k = 0, run; k < count; k += run, done_ += run) {
         if (done_ == step_)

@@ -64,7 +64,8 @@ public:
           label_vectors(((size_t(1) << bits) + N - 1) / N), period(tables.period),
           labels(tables.labels.get<I>(0)), signs(tables.signs.get<V>(0)), llr(w.llr.get<float>(0)),
           table(w.label_table.get<V>(label_vectors + period)),
-          weights(w.weights.get<V>(frame.z ? frame.weight_sets * 3 * vectors() : 0))
+          weights(w.weights.get<V>(frame.z ? frame.weight_sets * 3 * vectors() : 0)),
+          step_metrics(w.step_metrics.get<float>(frame.source ? edges : 0))
     {
     }
 
@@ -80,7 +81,7 @@ public:
         for (size_t row = 0; frame.z && row < 3 * frame.weight_sets; ++row)
             for (size_t done = 0; done < vectors() * N; done += edges)
                 out = std::copy_n(frame.weights + row * edges, edges, out);
-        if (frame.z && Ring::bounded && sizeof(T) == sizeof(float))
+        if (frame.z && !frame.source && Ring::bounded && sizeof(T) == sizeof(float))
             find_ceiling();
     }
 
@@ -99,6 +100,8 @@ public:
                     gamma[i] = self.by_label(i);
                 shift[t] = 0;
             }
+        } else if (frame.source) {
+            compute_from_source(first, count, gamma, shift);
         } else if (has_ceiling) {
             for (size_t t = 0; t < count; ++t, gamma += width) {
                 const cf32 z = self.frame.z[first + t];
@@ -138,12 +141,30 @@ private:
                       GetLane(MaxOfLanes(d, largest)) < 1e5f;
     }
 
+    HWY_NOINLINE void compute_from_source(size_t first, size_t count, V* gamma, T* shift) const
+    {
+        for (size_t tile = 0; tile < count; tile += N)
+            compute_tile<true>(first + tile, std::min(N, count - tile), gamma + tile * vectors(),
+                               shift + tile);
+    }
+
+    HWY_INLINE void load_biases(size_t t) const
+    {
+        T* const biases = reinterpret_cast<T*>(weights + 2 * vectors());
+        frame.source->fill(t, step_metrics);
+        for (size_t done = 0; done < vectors() * N; done += edges)
+            std::copy_n(step_metrics, edges, biases + done);
+    }
+
+    template <bool FromSource = false>
     HWY_INLINE void compute_tile(size_t first, size_t count, V* HWY_RESTRICT gamma, T* shift) const
     {
         const D d;
         const size_t width = vectors();
         V largest[N] = {};
         for (size_t t = 0; t < count; ++t) {
+            if constexpr (FromSource)
+                load_biases(first + t);
             V top = Set(d, std::numeric_limits<T>::lowest());
             for_each_edge(first + t, Zero(d), [&](size_t i, V metric) TURBOEQ_LAMBDA {
                 top = Max(top, gamma[t * width + i] = metric);
@@ -217,6 +238,7 @@ private:
     const V* const signs;
     const float* const llr;
     V *const table, *const weights;
+    float* const step_metrics;
     T ceiling = 0;
     bool has_ceiling = false;
 };

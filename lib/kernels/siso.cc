@@ -165,6 +165,16 @@ void siso::run(const siso_frame& frame, float* extrinsic) const
     idle_.push_back(std::move(work));
 }
 
+void siso::run(siso_frame frame, const metric_source& source, float* extrinsic) const
+{
+    require(!frame.keep, "metrics from a source have no gradient");
+    const std::vector<cf32> z(frame.steps);
+    const std::vector<float> weights(3 * graph_.edges());
+    frame.z = z.data(), frame.weights = weights.data(), frame.weight_sets = 1;
+    frame.source = &source;
+    run(frame, extrinsic);
+}
+
 void siso::gradient(const float* d_extrinsic, float* d_weights, cf32* d_z) const
 {
     const std::lock_guard lock(mutex_);

@@ -28,7 +28,7 @@ struct siso::workspace {
     arithmetic used = arithmetic::single;
     std::vector<cf32> kept_z;
     scratch llr, label_table, weights, gamma, alpha, beta, checkpoints, alpha_scale, beta_scale,
-        shift, totals, sums, locals, flow;
+        shift, totals, sums, locals, flow, step_metrics;
 };
 
 struct siso_gradient {

@@ -30,6 +30,7 @@ from .channels.base import Channel, Noise
 from .channels.impairments import Amplifier, IqImbalance
 from .channels.linear import BlockFadingChannel, JakesChannel, StaticChannel, channel_taps
 from .channels.satellite import Transponder, VolterraChannel
+from .channels.watterson import WattersonChannel
 from .codes.base import Code, Decoded, Uncoded
 from .codes.convolutional import ConvolutionalCode, FsmCode
 from .codes.irregular import IrregularLdpcCode
@@ -70,6 +71,7 @@ from .training.frame import Frame
 from .training.gradient import GradientRule
 from .training.mlp import MlpRule
 from .training.references import KnownChannel, MatchedFilterBound
+from .training.smoothing import SmoothingRule
 from .training.tracking import TrackingRule
 from .training.volterra import VolterraRule
 from .waveforms.base import CyclicPrefix

@@ -32,6 +32,7 @@ CHANNELS = {
     "StaticChannel": lambda: tq.StaticChannel(COMPLEX_TAPS),
     "JakesChannel": lambda: tq.JakesChannel("proakis_c", 1e-3, True, 4),
     "BlockFadingChannel": lambda: tq.BlockFadingChannel("proakis_b", 70),
+    "WattersonChannel": lambda: tq.WattersonChannel("high_moderate", antennas=2),
     "Noise": lambda: tq.Noise(0.3, 5),
     "IqImbalance": lambda: tq.IqImbalance(1, 5),
     "Amplifier": lambda: tq.Amplifier(2),
@@ -61,6 +62,7 @@ def on_map(rule):
 
 RECEIVERS = {
     "TrackingRule": lambda _: tq.AdaptiveReceiver(LINK),
+    "SmoothingRule": lambda _: tq.AdaptiveReceiver(LINK, rule="smoothing"),
     "GradientRule": lambda _: tq.AdaptiveReceiver(LINK, rule="gradient"),
     "GradientRule free": lambda _: tq.AdaptiveReceiver(LINK, rule=tq.GradientRule("free")),
     "VolterraRule": lambda _: on_model(tq.VolterraRule()),

@@ -2,9 +2,38 @@
 
 import math
 from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
 
 from .. import checks
 from ..conventions import Array, ArrayLike, Shown, kernels
+
+MAX_ANTENNAS, MAX_SAMPLES_PER_SYMBOL = 8, 2
+MAX_BRANCHES = MAX_ANTENNAS * MAX_SAMPLES_PER_SYMBOL
+
+
+class Branches(NamedTuple):
+    """How often each symbol is observed. Branch number phase * antennas + antenna is that antenna's
+    sample at that phase of the symbol."""
+
+    samples_per_symbol: int = 1
+    antennas: int = 1
+
+    @property
+    def total(self) -> int:
+        return self.samples_per_symbol * self.antennas
+
+    def shaped(self, samples: Array) -> Array:
+        """Samples in the order of time and then antenna, as (samples,) or (samples, antennas)."""
+        return samples.ravel() if self.antennas == 1 else samples.reshape(-1, self.antennas)
+
+
+def checked_branches(samples_per_symbol: int, antennas: int) -> Branches:
+    return Branches(
+        checks.integer("samples_per_symbol", samples_per_symbol, 1, MAX_SAMPLES_PER_SYMBOL),
+        checks.integer("antennas", antennas, 1, MAX_ANTENNAS),
+    )
 
 
 class Channel(Shown, ABC):
@@ -20,10 +49,16 @@ class Channel(Shown, ABC):
 
     #: Samples by which its output is late. A receiver must skip as many; the simulator does.
     delay = 0
+    #: Internal: how many output samples each input sample gives.
+    branches = Branches()
 
     @abstractmethod
     def apply(self, samples: ArrayLike) -> Array:
-        """As many complex64 samples as were given."""
+        """Takes the next 1-D complex samples, and returns as many complex64 ones.
+
+        A channel with several samples per symbol returns that many for each, and one with several
+        antennas returns (samples, antennas).
+        """
 
 
 class KernelChannel(Channel):
@@ -31,12 +66,21 @@ class KernelChannel(Channel):
 
     kernel: kernels.Channel
 
+    def is_kernel_alone(self) -> bool:
+        """Internal: whether the kernel does all of apply(), so that a block can skip Python."""
+        return True
+
     def apply(self, samples: ArrayLike) -> Array:
         return self.kernel.apply(checks.samples("samples", samples))
 
 
 class Noise(KernelChannel):
-    """Adds white Gaussian noise of complex variance `noise_var`."""
+    """Adds white Gaussian noise, to 1-D samples or to each antenna's column.
+
+    Args:
+        noise_var: The complex variance N0. Half of it is in I, and half in Q.
+        seed: For the noise.
+    """
 
     kernel: kernels.NoiseChannel
 
@@ -44,5 +88,11 @@ class Noise(KernelChannel):
         self.kernel = kernels.NoiseChannel(0, checks.seed(seed))
         self.set_noise_var(noise_var)
 
+    def apply(self, samples: ArrayLike) -> Array:
+        if np.ndim(samples) == 2:
+            return super().apply(np.ravel(samples)).reshape(np.shape(samples))
+        return super().apply(samples)
+
     def set_noise_var(self, noise_var: float) -> None:
+        """Changes the complex variance N0. It is safe while a flowgraph runs."""
         self.kernel.set_noise_var(checks.number("noise_var", noise_var, 0, math.ldexp(1, 120)))

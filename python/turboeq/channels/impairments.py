@@ -71,6 +71,11 @@ class Series(Channel):
         self.power_gain = math.prod(stage.power_gain for stage in stages)
         self.coherence = max(stage.coherence for stage in stages)
         self.delay = sum(stage.delay for stage in stages)
+        self.branches = stages[-1].branches
+        if any(stage.branches.total > 1 for stage in stages[:-1]):
+            raise ValueError(
+                "only the last channel may have several antennas or samples per symbol"
+            )
         linear = [stage for stage in stages if hasattr(stage, "taps_at")]
         if len(linear) == 1:
             self.taps_at = linear[0].taps_at

@@ -1,6 +1,7 @@
 """Tapped delay lines: r[k] = sum over l of taps[l] a[k - l]."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -9,7 +10,8 @@ from .. import checks
 from ..conventions import Array, ArrayLike, kernels
 from ..files.vectors import MAX_TAPS, names_file, read_taps
 from ..registry import part
-from .base import Channel, KernelChannel
+from .base import Channel, KernelChannel, checked_branches
+from .paths import Paths
 
 #: Numbers, a textbook channel's name, or a file.
 Taps: TypeAlias = Any
@@ -44,7 +46,11 @@ def energy_of(taps: Array) -> float:
 
 @part("channel", "static")
 class StaticChannel(KernelChannel):
-    """Fixed taps."""
+    """Fixed taps.
+
+    Args:
+        taps: One complex tap per sample, a textbook channel's name, or a file.
+    """
 
     kernel: kernels.StaticChannel
 
@@ -53,42 +59,109 @@ class StaticChannel(KernelChannel):
         self.set_taps(taps)
 
     def set_taps(self, taps: Taps) -> None:
+        """Changes the taps. It is safe while a flowgraph runs."""
         self.taps = channel_taps(taps)
         self.power_gain = energy_of(self.taps)
         self.kernel.set_taps(self.taps)
 
-    def taps_at(self, position: float) -> Array:
-        return self.taps
+    def taps_at(self, position: float, count: int | None = None) -> Array:
+        """The (taps,), or with `count` the same as (count, taps)."""
+        return np.tile(self.taps, (count, 1)) if count else self.taps
 
 
 @part("channel", "jakes")
 class JakesChannel(KernelChannel):
-    """Independent Rayleigh taps with Jakes's spectrum. Tap l has mean power |taps[l]|^2.
+    """Independent Rayleigh paths, each with Jakes's Doppler spectrum.
 
-    `doppler` is the largest shift, in cycles a sample. With `constant_power`, ideal power control
-    keeps the received power at its mean.
+    With a fractional delay or two samples per symbol, the input counts as symbols and each path is
+    a pulse that peaks 4 symbols after its delay. Allow a receiver 8 more taps for that.
+
+    Args:
+        taps: Path p has the mean power |taps[p]|^2, at each antenna.
+        doppler: The largest Doppler shift, in cycles per input sample.
+        constant_power: Whether ideal power control holds the paths' total power at its mean.
+        seed: For the fading.
+        delays: Each path's delay in input samples, whole or not. By default 0, 1, 2 and so on.
+        samples_per_symbol: 1 samples a matched filter's output. 2 samples the root-raised-cosine
+            pulses themselves, scaled so that Noise(N0) on the output gives the true Es/N0.
+        antennas: From 1 to 8, which fade independently. Several give (samples, antennas).
+        roll_off: The pulse's excess bandwidth.
     """
 
     kernel: kernels.JakesChannel
 
     def __init__(
-        self, taps: Taps, doppler: float, constant_power: bool = False, seed: int = 0
+        self,
+        taps: Taps,
+        doppler: float,
+        constant_power: bool = False,
+        seed: int = 0,
+        *,
+        delays: Sequence[float] | None = None,
+        samples_per_symbol: int = 1,
+        antennas: int = 1,
+        roll_off: float = 0.35,
     ) -> None:
         powers = np.abs(channel_taps(taps).astype(complex)) ** 2
-        doppler = checks.number("doppler", doppler, 0, 0.5)
         self.power_gain = float(powers.sum())
-        self.coherence = 0.5 / doppler if doppler else math.inf
-        self.kernel = kernels.JakesChannel(powers, doppler, bool(constant_power), checks.seed(seed))
+        self.branches = checked_branches(samples_per_symbol, antennas)
+        if delays is not None and np.shape(delays) != powers.shape:
+            raise ValueError(f"delays must be one for each of the {len(powers)} taps, not {delays}")
+        self._paths = None
+        if delays is not None or self.branches.total > 1:
+            delays = range(len(powers)) if delays is None else delays
+            self._paths = Paths(delays, self.branches, roll_off)
+        self._antennas = [
+            kernels.JakesChannel(powers, 0, bool(constant_power), checks.seed(seed) ^ index << 56)
+            for index in range(self.branches.antennas)
+        ]
+        self.kernel = self._antennas[0]
+        self.set_doppler(doppler)
 
-    def taps_at(self, position: float) -> Array:
-        """The true taps at this sample of the stream."""
-        return self.kernel.taps_at(position)
+    def is_kernel_alone(self) -> bool:
+        return self._paths is None
+
+    def set_doppler(self, doppler: float) -> None:
+        """Goes on from the present taps at another Doppler, in cycles per input sample."""
+        doppler = checks.number("doppler", doppler, 0, 0.5)
+        self.coherence = 0.5 / doppler if doppler else math.inf
+        for antenna in self._antennas:
+            antenna.set_doppler(doppler)
+
+    def _gains(self, first: int, count: int) -> Array:
+        return np.array([a.taps_along(first, count).reshape(-1, count) for a in self._antennas])
+
+    def taps_at(self, position: float, count: int | None = None) -> Array:
+        """The true taps at this input sample of the stream.
+
+        They are (taps,), or (branches, taps) for several antennas or samples per symbol. With
+        `count`, they are those of so many samples from there on, along one more first axis.
+        """
+        if count:
+            gains = self._gains(int(position), count)
+            return self._paths.taps(gains) if self._paths else gains[0].T
+        gains = np.array([antenna.taps_at(position) for antenna in self._antennas])
+        return self._paths.taps(gains[..., None])[0] if self._paths else gains[0]
+
+    def apply(self, samples: ArrayLike) -> Array:
+        if self._paths is None:
+            return super().apply(samples)
+        samples = checks.samples("samples", samples)
+        if not samples.size:
+            return self.branches.shaped(samples)
+        first, *_ = [antenna.pass_samples(len(samples)) for antenna in self._antennas]
+        return self._paths.apply(samples, self._gains(first, len(samples)))
 
 
 @part("channel", "block_fading")
 class BlockFadingChannel(Channel):
-    """Rayleigh taps that are drawn anew every `frame_length` samples. Tap l has mean power
-    |taps[l]|^2."""
+    """Rayleigh taps that are drawn anew for each frame.
+
+    Args:
+        taps: Tap l has the mean power |taps[l]|^2.
+        frame_length: The samples for which one draw holds.
+        seed: For the draws.
+    """
 
     def __init__(self, taps: Taps, frame_length: int, seed: int = 0) -> None:
         self._scale = np.abs(channel_taps(taps))
@@ -97,8 +170,11 @@ class BlockFadingChannel(Channel):
         self._seed, self._position = checks.seed(seed), 0
         self._line = kernels.StaticChannel(self._scale)
 
-    def taps_at(self, position: float) -> Array:
-        """The true taps at this sample of the stream."""
+    def taps_at(self, position: float, count: int | None = None) -> Array:
+        """The true (taps,) at this sample of the stream, or the (count, taps) from there on."""
+        if count:
+            frames, rows = np.unique((position + np.arange(count)) // self._length, False, True)
+            return np.array([self.taps_at(frame * self._length) for frame in frames])[rows]
         draw = kernels.NoiseChannel(1, (self._seed + (int(position // self._length) << 32)) % 2**64)
         return draw.apply(np.zeros(len(self._scale), np.complex64)) * self._scale
 

@@ -17,6 +17,7 @@ PAPERS = (
     "multicarrier-ftn",
     "multilayer-harq",
     "over-the-air",
+    "moving-channels",
 )
 _RESUME = "Run the same command again to resume."
 

@@ -7,11 +7,12 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .. import checks
-from ..channels.linear import Taps, channel_taps
-from ..conventions import LLR_INFINITY, Array, ArrayLike, Shown
+from ..channels.linear import Taps
+from ..conventions import LLR_INFINITY, Array, ArrayLike, Shown, kernels
 from ..modulation.constellation import Constellation
 from ..waveforms.base import Waveform
 from .cancellation import cancel_and_match
+from .moving import checked_channel, likelihood_of
 
 #: Sets an equalizer to (taps, noise variance).
 Tuner: TypeAlias = Callable[[Array, Any], None]
@@ -70,8 +71,12 @@ class StreamEqualizer(Equalizer):
     def __init__(self, constellation: Any) -> None:
         self.constellation = Constellation(constellation)
 
+    def checked_samples(self, samples: ArrayLike) -> Array:
+        """Internal: the samples as equalize_window() takes them."""
+        return checks.samples("samples", samples)
+
     def equalize(self, samples: ArrayLike, prior: ArrayLike = None) -> Array:
-        samples = checks.samples("samples", samples)
+        samples = self.checked_samples(samples)
         prior = None if prior is None else checks.llr("prior", prior).ravel()
         if samples.size == 0:
             return np.empty(0, np.float32)
@@ -87,19 +92,32 @@ class LinearChannelEqualizer(StreamEqualizer):
     """An equalizer whose settings follow from a channel's taps and noise."""
 
     taps: Array
-    noise_var: float
+    noise_var: Any
 
-    def set_channel(self, taps: Taps = None, noise_var: float | None = None) -> None:
+    def set_channel(self, taps: Taps = None, noise_var: ArrayLike = None) -> None:
         """Changes the channel that it assumes. An argument that is None stays as it was.
 
         Args:
-            taps: One complex tap per symbol, a textbook channel's name, or a file.
-            noise_var: The complex noise variance N0.
+            taps: One complex tap per symbol, a textbook channel's name, or a file. Taps that move
+                are (symbols, taps), with a row for each sample that equalize() will get. For
+                samples of shape (symbols, branches), from several antennas or several samples per
+                symbol, they are (symbols, branches, taps). A single row holds for all symbols.
+            noise_var: The complex noise variance N0: one number, (symbols,) or (symbols, branches).
+                Infinity erases a sample.
         """
-        taps = self.taps if taps is None else channel_taps(taps)
-        noise_var = self.noise_var if noise_var is None else checks.noise_var(noise_var)
-        self.make_room(len(taps))
-        self.retune(taps, noise_var)
+        if noise_var is None:
+            # A level that was one number stays one, even if it was last used with moving taps.
+            noise_var = np.squeeze(self.noise_var)[()]
+        taps, noise_var = checked_channel(self.taps if taps is None else taps, noise_var)
+        if taps.ndim > 1 and self.waveform:
+            raise ValueError(f"with {self.waveform}, the taps and the noise must be constant")
+        self.make_room(taps.shape[-1])
+        (self.retune if taps.ndim == 1 else self.retune_moving)(taps, noise_var)
+
+    def checked_samples(self, samples: ArrayLike) -> Array:
+        if self.taps.ndim > 1 and np.ndim(samples) == 2:
+            return checks.samples("samples", np.ravel(samples)).reshape(np.shape(samples))
+        return super().checked_samples(samples)
 
     def make_room(self, tap_count: int) -> None:
         """Internal: sizes the filters, `history` and `lookahead` for this many taps, or raises."""
@@ -108,15 +126,32 @@ class LinearChannelEqualizer(StreamEqualizer):
         """Internal: set_channel() without checks, for taps that it has room for."""
         self.taps, self.noise_var = taps, noise_var
 
+    def retune_moving(self, taps: Array, noise_var: Array) -> None:
+        """Internal: retune() for taps and noise in the shapes that moving.py describes."""
+        self.taps, self.noise_var = taps, noise_var
+
+    def likelihood(self, samples: Array, silent_start: bool) -> kernels.SymbolLikelihood:
+        """Internal: what the samples say about the symbols, through a moving channel."""
+        energy = self.constellation.energy
+        return likelihood_of(samples, self.taps, self.noise_var, silent_start, energy)
+
     def equalized_symbols(self, samples: Array, mean: Array) -> Array | None:
+        if self.taps.ndim > 1:
+            # With all other symbols certain, the MMSE filter is the matched filter.
+            return self.likelihood(samples, False).estimate(mean, np.zeros(len(mean), "f"))[0]
         return None if self.waveform else cancel_and_match(samples, mean, self.taps)
 
 
-def tuner_for(equalizer: Equalizer, tap_count: int) -> Tuner:
-    """Prepares an equalizer for channels of `tap_count` taps, and returns what retunes it."""
+def tuner_for(equalizer: Equalizer, tap_count: int, moving: bool = False) -> Tuner:
+    """Prepares an equalizer for channels of `tap_count` taps, and returns what retunes it.
+
+    For a `moving` channel, that takes the shapes that moving.py describes.
+    """
     if isinstance(equalizer, LinearChannelEqualizer):
+        if moving and equalizer.waveform:
+            raise ValueError(f"with {equalizer.waveform}, the taps must be constant in a frame")
         equalizer.make_room(tap_count)
-        return equalizer.retune
+        return equalizer.retune_moving if moving else equalizer.retune
     set_channel = getattr(equalizer, "set_channel", None)
     if set_channel is None:
         raise TypeError(

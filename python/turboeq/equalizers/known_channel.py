@@ -23,7 +23,7 @@ class MapEqualizer(TDetector):
         self, taps: Taps, constellation: Any, noise_var: float, *, max_log: bool = False
     ) -> None:
         super().__init__(constellation, 0, 1, 0, max_log)
-        self.set_channel(checks.present("taps", taps), checks.noise_var(noise_var))
+        self.set_channel(checks.present("taps", taps), checks.present("noise_var", noise_var))
 
     def make_room(self, tap_count: int) -> None:
         if tap_count != self.memory + 1:
@@ -60,7 +60,7 @@ class ShorteningEqualizer(TDetector):
             constellation, memory, 1 if filter_length is None else filter_length, None, max_log
         )
         self._own_length = filter_length is not None
-        self.set_channel(checks.present("taps", taps), checks.noise_var(noise_var))
+        self.set_channel(checks.present("taps", taps), checks.present("noise_var", noise_var))
 
     def make_room(self, tap_count: int) -> None:
         length = len(self.filter) if self._own_length else min(24 + 6 * tap_count, 2048)

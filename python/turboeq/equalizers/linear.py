@@ -12,6 +12,10 @@ from ..waveforms.base import CyclicPrefix
 from .base import LinearChannelEqualizer
 from .linear_estimators import PrefixEstimator, StreamEstimator, silence_unusable
 
+#: A posterior is divided by its estimate only while its variance is below this share of the
+#: estimate's. Nearer to 1, the quotient's mean runs away.
+_WIDEST = 0.9
+
 
 @part("equalizer", "mmse")
 class MmseEqualizer(LinearChannelEqualizer):
@@ -41,7 +45,7 @@ class MmseEqualizer(LinearChannelEqualizer):
             if filter_length is None
             else checks.integer("filter_length", filter_length, 1, 1 << 17)
         )
-        self.set_channel(checks.present("taps", taps), checks.noise_var(noise_var))
+        self.set_channel(checks.present("taps", taps), checks.present("noise_var", noise_var))
 
     def make_room(self, tap_count: int) -> None:
         if self.waveform:
@@ -61,6 +65,8 @@ class MmseEqualizer(LinearChannelEqualizer):
     def equalize_window(
         self, samples: Array, prior: Array | None, silent_start: bool, limit: float
     ) -> Array:
+        if self.taps.ndim > 1:
+            return np.clip(self._through_moving(samples, prior, silent_start), -limit, limit)
         estimator = (
             PrefixEstimator(self.taps, self.noise_var, self.waveform)
             if self.waveform
@@ -82,6 +88,20 @@ class MmseEqualizer(LinearChannelEqualizer):
             variance = new_variance + kept * (variance - new_variance)
             estimate, error = estimator.estimate(mean, variance)
         return np.clip(symbols.demap(estimate, error, prior), -limit, limit)
+
+    def _through_moving(self, samples: Array, prior: Array | None, silent_start: bool) -> Array:
+        """The exact MMSE estimates, for each symbol's own taps, noise and prior variance."""
+        symbols, likelihood = self.constellation.kernel, self.likelihood(samples, silent_start)
+        prior = prior_of_size(prior, len(samples) * self.constellation.bits_per_symbol)
+        mean, variance = symbols.moments(None, None, prior)
+        estimate, error = likelihood.estimate(mean, variance)
+        for _ in range(self._self_iterations):
+            believed, spread = symbols.moments(estimate, error, prior)
+            new_mean, new_variance = _divide_each(believed, spread, estimate, error)
+            mean = new_mean + self._damping * (mean - new_mean)
+            variance = new_variance + self._damping * (variance - new_variance)
+            estimate, error = likelihood.estimate(mean, variance)
+        return symbols.demap(estimate, error, prior)
 
     def echoes_prior(self) -> bool:
         return self._self_iterations > 0
@@ -119,11 +139,20 @@ def prior_of_size(prior: Array | None, bits: int) -> Array:
     return np.zeros(bits, np.float32) if prior is None else prior
 
 
+def _divide_each(
+    mean: Array, variance: Array, estimate: Array, error: Array
+) -> tuple[Array, Array]:
+    """The Gaussian beliefs that, with the estimates, give these posterior means and variances.
+    Where the posterior is too wide for there to be one, the posterior itself stands in."""
+    ratio = np.where(variance < _WIDEST * error, variance / (error - variance + 1e-30), 0)
+    return mean + ratio * (mean - estimate), variance * (1 + ratio)
+
+
 def _divide_out(mean: Array, variance: Array, estimate: Array, error: Array) -> tuple[Array, Array]:
     """The Gaussian belief that, with the estimate, gives this posterior mean and average
     variance."""
     error = np.repeat(error, len(mean) // len(error))
     typical = error <= 2 * np.median(error)
     average = variance[typical].mean()
-    ratio = average / np.maximum(error - average, 0.1 * error)
+    ratio = average / np.maximum(error - average, (1 - _WIDEST) * error)
     return mean + ratio * (mean - estimate), np.where(typical, average * (1 + ratio), variance)

@@ -113,6 +113,7 @@ class TDetector(LinearChannelEqualizer, HasKernel):
     @filter.setter
     def filter(self, values: ArrayLike) -> None:
         self.settings.filter = _same_size("filter", checks.samples("filter", values), self.filter)
+        self._leave_moving_channel()
 
     @property
     def weights(self) -> Array:
@@ -123,9 +124,17 @@ class TDetector(LinearChannelEqualizer, HasKernel):
     def weights(self, values: ArrayLike) -> None:
         self.settings.weights = _same_size("weights", checks.llr("weights", values), self.weights)
         self.settings.target = None
+        self._leave_moving_channel()
+
+    def _leave_moving_channel(self) -> None:
+        """A moving channel takes the place of the filter and the weights, until those are set."""
+        if self.taps.ndim > 1:
+            self.taps, self.noise_var = np.ones(1, np.complex64), 1.0
 
     def forward(self, samples: ArrayLike, prior: ArrayLike = None) -> Array:
         """equalize(), keeping what backward() needs. Its memory grows with the samples."""
+        if self.taps.ndim > 1:
+            raise ValueError("a detector that was given a moving channel has no weights to train")
         settings = self.settings
         usual, settings.differentiable = settings.differentiable, True
         try:
@@ -159,6 +168,10 @@ class TDetector(LinearChannelEqualizer, HasKernel):
     def equalize_window(
         self, samples: Array, prior: Array | None, silent_start: bool, limit: float
     ) -> Array:
+        if self.taps.ndim > 1:
+            return self.likelihood(samples, silent_start).detect(
+                self.kernel, self.constellation.kernel, prior, limit, self.max_log
+            )
         settings = self.settings
         weights = settings.weights
         if silent_start and settings.target is not None and not settings.differentiable:
@@ -178,7 +191,8 @@ class TDetector(LinearChannelEqualizer, HasKernel):
 
     def equalized_symbols(self, samples: Array, mean: Array) -> Array | None:
         # Trained weights have left the taps behind.
-        return None if self.settings.target is None else super().equalized_symbols(samples, mean)
+        trained = self.settings.target is None and self.taps.ndim == 1
+        return None if trained else super().equalized_symbols(samples, mean)
 
     def _starting_weights(self, target: Array) -> Array:
         """A set of weights for each of the first steps, in which the older symbols are silence."""

@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 from gnuradio import blocks, digital, filter, gr
 
-from ..conventions import Array
+from ..channels.base import Channel, Noise
+from ..codes.base import Uncoded
+from ..conventions import Array, kernels
 from ..link import Link
 from ..modems.bursts.format import PAYLOAD_START, ROLL_OFF, TAIL, BurstFormat
 from .air import Heard
@@ -61,7 +63,7 @@ def symbol_sync(samples_per_symbol: int) -> Any:
     )
 
 
-def _through(samples: Array, *chain: Any) -> Array:
+def run_through(samples: Array, *chain: Any) -> Array:
     with tempfile.NamedTemporaryFile() as given, tempfile.NamedTemporaryFile() as made:
         samples.astype(np.complex64).tofile(given.name)
         top, sink = gr.top_block(), blocks.file_sink(8, made.name)
@@ -83,7 +85,7 @@ def decode_burst(
     samples = (samples - samples.mean()) * np.exp(
         -2j * np.pi * heard.frequency * np.arange(len(samples)) / 4
     )
-    symbols = _through(samples / samples.std(), symbol_sync(4), digital.costas_loop_cc(loop, 4))
+    symbols = run_through(samples / samples.std(), symbol_sync(4), digital.costas_loop_cc(loop, 4))
     symbols = np.pad(symbols / symbols.std(), (0, 200))
     known = sent[:PAYLOAD_START]
     first = int(np.argmax(np.abs(np.correlate(symbols[: PAYLOAD_START + 100], known)))) + taps // 2
@@ -91,9 +93,37 @@ def decode_burst(
     equalizer = lms_equalizer(
         form.link.constellation.points, taps, step, np.tile(known, 8), "start"
     )
-    estimates = _through(
+    estimates = run_through(
         symbols, blocks.stream_to_tagged_stream(8, 1, len(symbols), "start"), equalizer
     )
     frames = sent[PAYLOAD_START:-TAIL].reshape(-1, form.link.frame_length)
     estimates = estimates[8 * PAYLOAD_START :][: frames.size].reshape(frames.shape)
     return form.link.code.decode(best_case_llrs(form.link, estimates, frames)).bits
+
+
+def lms_frame_errors(
+    link: Link,
+    channel: Channel,
+    noise_var: float,
+    frames: int,
+    setting: tuple[int, float],
+    seed: int,
+) -> Array:
+    """Which of the link's frames fail behind the LMS equalizer of these (taps, step).
+
+    It takes one training sequence, so here all of the link's pilot fields are equal.
+    """
+    fields = int(np.count_nonzero(np.diff(link.pilots.places) > 1)) + 1
+    field = Link(
+        Uncoded(link.code.n // fields),
+        link.constellation,
+        link.pilots.count // fields,
+        interleaver="none",
+    )
+    bits = kernels.random_bits((frames + 1) * link.code.k, seed).reshape(frames + 1, -1)
+    sent = field.transmit(link.interleaver.interleave(link.code.encode(bits)).ravel())
+    heard = Noise(noise_var, seed).apply(channel.apply(sent))
+    sent = sent.reshape(-1, field.frame_length)[: frames * fields]
+    estimates = run_through(heard, *lms_chain(field, *setting))[: sent.size].reshape(sent.shape)
+    llr = best_case_llrs(field, estimates, sent).reshape(frames, -1)
+    return (link.code.decode(link.interleaver.deinterleave(llr)).bits != bits[:frames]).any(1)

@@ -1,7 +1,7 @@
 """What a paper's reproduction works with."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -107,3 +107,26 @@ def crossing(rows: Sequence[Table], x: str, y: str, level: float) -> float:
                 + (xs[index + 1] - xs[index]) * gaps[index] / (gaps[index] - gaps[index + 1])
             )
     return math.nan
+
+
+def required_level(
+    measure: Callable[[float], Table],
+    target: float,
+    first_db: float,
+    step_db: float,
+    last_db: float,
+) -> float:
+    """The Es/N0 in dB at which the frame error rate falls to `target`, or NaN if by `last_db` it
+    has not. measure(level) gives a row of results. The walk is upwards, since errors come cheap."""
+    rows = [measure(first_db)]
+    while rows[0]["fer"] <= target:
+        rows.insert(0, measure(rows[0]["esn0_db"] - 2 * step_db))
+    while (last := rows[-1])["fer"] > target and last["esn0_db"] < last_db:
+        # Far from the target, or on a floor, longer steps lose nothing.
+        on_floor = len(rows) > 1 and last["fer"] > 0.75 * rows[-2]["fer"]
+        stride = 4 if last["fer"] > 0.97 else 2 if on_floor or last["fer"] > 30 * target else 1
+        rows.append(measure(last["esn0_db"] + stride * step_db))
+    while rows[-1]["fer"] <= target and rows[-1]["esn0_db"] - rows[-2]["esn0_db"] > 1.5 * step_db:
+        middle = measure((rows[-1]["esn0_db"] + rows[-2]["esn0_db"]) / 2)
+        rows[-2:] = (middle, rows[-1]) if middle["fer"] > target else (rows[-2], middle)
+    return crossing(rows, "esn0_db", "fer", target)

@@ -7,10 +7,11 @@ from ..link import Link
 from ..registry import part
 from ..training.base import Rule
 from ..training.gradient import GradientRule
+from ..training.smoothing import SmoothingRule
 from ..training.tracking import TrackingRule
 from .turbo import TurboReceiver
 
-_RULES = {"tracking": TrackingRule, "gradient": GradientRule}
+_RULES = {"tracking": TrackingRule, "smoothing": SmoothingRule, "gradient": GradientRule}
 #: The filter length of Magnaldi and Montorsi, for a rule that does not say how long the channel is.
 _PAPER_FILTER = 11
 
@@ -29,10 +30,11 @@ class AdaptiveReceiver(TurboReceiver):
     Args:
         link: What was sent.
         memory: The symbols that the trellis remembers. It has M^(memory + 1) edges for M points.
-        rule: A Rule, or "tracking" or "gradient" for that rule with its defaults.
+        rule: A Rule, or "tracking", "smoothing" or "gradient" for that rule with its defaults.
         iterations: The most passes through the detector and the decoder.
         filter_length: The taps of the detector's filter. By default it suits the rule.
-        known_bits, keep_iterations, keep_symbols: As for TurboReceiver.
+        known_bits, keep_iterations, keep_symbols, samples_per_symbol, antennas: As for
+            TurboReceiver.
     """
 
     def __init__(
@@ -46,6 +48,8 @@ class AdaptiveReceiver(TurboReceiver):
         known_bits: ArrayLike = None,
         keep_iterations: bool = False,
         keep_symbols: bool = False,
+        samples_per_symbol: int = 1,
+        antennas: int = 1,
     ) -> None:
         checks.instance("link", link, Link)
         if not isinstance(rule, Rule):
@@ -61,4 +65,6 @@ class AdaptiveReceiver(TurboReceiver):
             known_bits=known_bits,
             keep_iterations=keep_iterations,
             keep_symbols=keep_symbols,
+            samples_per_symbol=samples_per_symbol,
+            antennas=antennas,
         )

@@ -16,11 +16,14 @@ class LinkStream:
     """Each block is one frame, with `history` symbols before it and `lookahead` after it, or more
     if a continuous code needs them. What a frame turned out to be is known to the next block.
 
-    `known_bits` are the stream's first information bits, or None.
+    `known_bits` are the stream's first information bits, or None. Each symbol has `branches`
+    samples, one after another.
     """
 
-    def __init__(self, link: Link, history: int, lookahead: int, known_bits: ArrayLike) -> None:
-        self._link = link
+    def __init__(
+        self, link: Link, history: int, lookahead: int, known_bits: ArrayLike, branches: int = 1
+    ) -> None:
+        self._link, self._branches = link, branches
         width = self._width = link.constellation.bits_per_symbol
         self._frame_bits = link.frame_symbols * width
         context = link.code.context_bits
@@ -46,7 +49,10 @@ class LinkStream:
 
     def restart(self) -> None:
         """Forgets the stream. The next sample is the first of a new one."""
-        self._windows = Windows(self._link.frame_length, self.history, self.lookahead)
+        each = self._branches
+        self._windows = Windows(
+            self._link.frame_length * each, self.history * each, self.lookahead * each
+        )
         self._past = np.empty(0, np.float32)
         # The stream position and the index of the frame that would follow `_past`.
         self._follower = (-1, -1)
@@ -63,8 +69,11 @@ class LinkStream:
 
         If the stream has `ended`, a short look-ahead will do.
         """
-        link, width = self._link, self._width
+        link, width, branches = self._link, self._width, self._branches
         for samples, position, start, index in self._windows.ready(ended):
+            if branches > 1:
+                samples = samples[: len(samples) // branches * branches].reshape(-1, branches)
+                position, start = position // branches, start // branches
             layout = self._layout(index, self._follower == (position + start, index))
             end = start + link.frame_length
             # At the stream's ends, the window lacks some of its symbols.

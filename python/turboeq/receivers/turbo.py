@@ -6,8 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from .. import checks
+from ..channels.base import checked_branches
 from ..conventions import Array, ArrayLike
-from ..equalizers.base import Equalizer, check_fits
+from ..equalizers.base import Equalizer, LinearChannelEqualizer, check_fits
 from ..files.documents import read_stored, write_stored
 from ..files.text import PathLike, blaming
 from ..link import Link
@@ -38,6 +39,10 @@ class TurboReceiver:
         known_bits: The stream's first information bits, as training.
         keep_iterations: Whether to return the bits and LLRs after every pass.
         keep_symbols: Whether to return the equalized symbols, for a constellation display.
+        samples_per_symbol: 1, or 2 so that the timing phase costs nothing. The noise should then
+            be white, so use a filter that passes the whole signal rather than the matched one.
+        antennas: From 1 to 8, which the equalizer combines. Like two samples per symbol, several
+            need a SmoothingRule, or taps for each branch.
     """
 
     def __init__(
@@ -52,6 +57,8 @@ class TurboReceiver:
         known_bits: ArrayLike = None,
         keep_iterations: bool = False,
         keep_symbols: bool = False,
+        samples_per_symbol: int = 1,
+        antennas: int = 1,
     ) -> None:
         self.link: Link = checks.instance("link", link, Link)
         self.rule: Rule = (
@@ -64,19 +71,33 @@ class TurboReceiver:
             checks.integer("inner_iterations", count, 1, MAX_ITERATIONS)
             for count in np.ravel(inner_iterations).tolist()
         ] or [0]
+        self.branches = checked_branches(samples_per_symbol, antennas)
+        if rule is not None and self.branches.total > rule.max_branches:
+            raise ValueError(
+                f"{type(rule).__name__} cannot take {antennas} antennas at {samples_per_symbol} "
+                f"samples per symbol: use the smoothing rule"
+            )
         self.set_equalizer(equalizer)
         self.stream = LinkStream(
             link,
             max(self.equalizer.history, self.rule.history),
             max(self.equalizer.lookahead, self.rule.lookahead),
             known_bits,
+            self.branches.total,
         )
-        self.lookahead = self.stream.lookahead
+        self.lookahead = self.stream.lookahead * self.branches.samples_per_symbol
         self._has_start = bool(link.pilots.count) or known_bits is not None
 
     def receive(self, samples: ArrayLike) -> Received:
-        """Takes the next 1-D complex samples, any number of them. Returns the frames completed."""
+        """Takes the next complex samples, any number of them, and returns the frames completed.
+
+        The samples are 1-D, or (samples, antennas) if there are several.
+        """
         self.check_start()
+        if (antennas := self.branches.antennas) > 1:
+            if np.shape(samples)[1:] != (antennas,):
+                raise ValueError(f"samples must be (samples, {antennas}), not {np.shape(samples)}")
+            samples = np.ravel(samples)
         self.stream.push(checks.samples("samples", samples))
         return self._run(ended=False)
 
@@ -93,8 +114,20 @@ class TurboReceiver:
         """
         checks.instance("equalizer", equalizer, Equalizer)
         check_fits(equalizer, self.link.constellation, self.link.waveform)
+        if type(self.rule) is Rule and isinstance(equalizer, LinearChannelEqualizer):
+            self._check_told(equalizer.taps)
         self.equalizer: Equalizer = copy.deepcopy(equalizer)
         attach_rule(self.rule, self.link, self.equalizer)
+
+    def _check_told(self, taps: Array) -> None:
+        rows, branches = taps.shape[:2] if taps.ndim > 1 else (1, 1)
+        if rows > 1:
+            raise ValueError("taps that move reach a receiver through a rule, such as KnownChannel")
+        if branches != self.branches.total:
+            raise ValueError(
+                f"the equalizer's taps are for {branches} branches, but the receiver has "
+                f"{self.branches.total}: give taps of shape (1, branches, taps), or a rule"
+            )
 
     def save_weights(self, path: PathLike) -> None:
         """Writes what the rule has learned to a JSON file."""

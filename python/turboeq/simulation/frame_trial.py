@@ -38,14 +38,17 @@ class FrameTrial(Trial):
             for index in receivers
         ]
 
-        late = channel.delay
+        late = channel.delay * channel.branches.total
 
         def send(bits: Array, most: int | None = None) -> None:
             nonlocal late
             bits = bits.reshape(-1, link.code.k)
             words, samples = transmitter.send(bits)
-            samples = checks.samples("the channel's output", channel.apply(samples[:most]))
+            samples = checks.samples(
+                "the channel's output", np.ravel(channel.apply(samples[:most]))
+            )
             heard, late = noise.apply(samples[late:]), max(late - len(samples), 0)
+            heard = channel.branches.shaped(heard)
             heard.flags.writeable = False
             for meter in meters:
                 meter.take(bits, words, heard)
@@ -57,7 +60,7 @@ class FrameTrial(Trial):
             count = min(step, total - transmitter.frames)
             send(kernels.random_bits(count * link.code.k, first_seed + 1 + transmitter.frames))
         # The stream goes on past the last frame, which so is as good as the others.
-        ahead = max(meter.receiver.lookahead for meter in meters) + channel.delay
+        ahead = max(meter.receiver.stream.lookahead for meter in meters) + channel.delay
         if frames and ahead:
             send(
                 kernels.random_bits(
@@ -76,6 +79,8 @@ class FrameTrial(Trial):
             "constellation": link.constellation,
             "waveform": link.waveform,
             "seed": self.seed_for(batch, 2),
+            "samples_per_symbol": channel.branches.samples_per_symbol,
+            "antennas": channel.branches.antennas,
         }
         given.update(known_bits=known, keep_iterations=self.experiment.run.by_iteration)
         rule, defaults = table.get("rule", "known_channel"), {}
@@ -84,7 +89,10 @@ class FrameTrial(Trial):
             # Only a part whose arguments ask for the truth gets it.
             given.update(channel=channel, noise_var=self.noise_var_for(channel))
             if hasattr(channel, "taps_at"):
-                given.update(taps_at=channel.taps_at, taps=channel.taps_at(0))
+                taps = channel.taps_at(0)
+                given.update(
+                    taps_at=channel.taps_at, taps=taps[None] if np.ndim(taps) > 1 else taps
+                )
             if channel.coherence and "equalizer" in table:
                 if kind != "known_channel":
                     raise TableError(f"the rule {kind} needs a channel that does not change")

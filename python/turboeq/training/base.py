@@ -2,10 +2,12 @@
 
 from typing import Any
 
-from .. import checks
-from ..channels.linear import Taps, channel_taps
-from ..conventions import Array, Shown
+import numpy as np
+
+from ..channels.linear import Taps
+from ..conventions import Array, ArrayLike, Shown
 from ..equalizers.base import Equalizer, tuner_for
+from ..equalizers.moving import checked_channel
 from ..link import Link
 from .frame import Frame
 
@@ -34,6 +36,9 @@ class Rule(Shown):
     first_prior = True
     #: Whether a receiver refuses to run it without pilots, known bits or loaded weights.
     needs_start = False
+    #: The most antennas times samples per symbol that it takes. With more than one, a frame's
+    #: samples are (symbols, branches).
+    max_branches = 1
     #: What its weights files call it.
     name = ""
     #: Its latest estimates, which receivers report.
@@ -55,16 +60,19 @@ class Rule(Shown):
     def learn(self, frame: Frame) -> None:
         """Called after the frame's last decoding."""
 
-    def tune(self, taps: Taps, noise_var: float) -> None:
+    def tune(self, taps: Taps, noise_var: ArrayLike) -> None:
         """Sets the equalizer to an estimate of the channel, which the receiver also reports.
 
         Args:
-            taps: (tap_count,) complex taps, one per symbol.
+            taps: (tap_count,) complex taps, one per symbol. Taps that move over the frame's window
+                are (symbols, tap_count), or (symbols, branches, tap_count).
             noise_var: The complex noise variance N0, with the estimation error added if known.
+                It too may have one value for each symbol, and for each branch.
         """
-        taps, noise_var = channel_taps(taps), checks.noise_var(noise_var)
-        tuner_for(self.equalizer, len(taps))(taps, noise_var)
-        self.taps, self.noise_var = taps, noise_var
+        taps, noise_var = checked_channel(taps, noise_var)
+        tuner_for(self.equalizer, taps.shape[-1], taps.ndim > 1)(taps, noise_var)
+        self.taps = taps if taps.ndim == 1 else taps[len(taps) // 2].T.ravel()
+        self.noise_var = float(np.median(noise_var))
 
     def start_from(self, taps: Array, doubt: float, noise_var: float) -> None:
         """Called with a preamble's estimate when a burst begins. Forget any earlier channel.

@@ -29,7 +29,8 @@ class Frame:
         "start",
     )
 
-    #: The window, as complex64. samples[start:end] is the frame itself.
+    #: The window, as complex64. samples[start:end] is the frame itself. With several antennas or
+    #: samples per symbol it is (symbols, branches), and positions count symbols.
     samples: Array
     start: int
     end: int
@@ -88,5 +89,6 @@ class Frame:
 
     def power(self) -> float:
         """The mean power of the frame's own samples, or 0 if they are silent or not finite."""
-        power = kernels.mean_power(self.samples, self.start, self.end)
+        own = self.samples[self.start : self.end]
+        power = kernels.mean_power(own, 0, own.size)
         return power if LEAST_POWER < power < MOST_POWER else 0.0

@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .. import checks
+from ..channels.base import MAX_BRANCHES
 from ..channels.linear import channel_taps
 from ..conventions import Array, ArrayLike, certain
 from ..equalizers.base import Equalizer, tuner_for
@@ -17,17 +18,23 @@ from .frame import Frame
 
 @part("rule", "known_channel")
 class KnownChannel(Rule):
-    """A reference: it is told the true taps, which it takes at the middle of each frame.
+    """A reference: it is told the true taps.
 
     Args:
         taps_at: Gives the taps at a sample of the stream, as a channel's taps_at() does.
         noise_var: The true complex noise variance.
+        every_symbol: Whether the equalizer gets the taps of every symbol, by taps_at(position,
+            count), rather than those at the middle of each frame.
     """
 
-    def __init__(self, taps_at: Callable[[float], Array], noise_var: float) -> None:
+    max_branches = MAX_BRANCHES
+
+    def __init__(
+        self, taps_at: Callable[..., Array], noise_var: float, every_symbol: bool = False
+    ) -> None:
         if not callable(taps_at):
             raise TypeError(f"taps_at must be a function of the position, not {taps_at!r}")
-        self._taps_at = taps_at
+        self._taps_at, self._every_symbol = taps_at, bool(every_symbol)
         self.noise_var = checks.noise_var(noise_var)
 
     def __deepcopy__(self, memo: dict) -> "KnownChannel":
@@ -38,13 +45,23 @@ class KnownChannel(Rule):
         return twin
 
     def attach(self, link: Link, equalizer: Equalizer) -> None:
-        taps = channel_taps(self._taps_at(0))
-        self._retune = tuner_for(equalizer, len(taps))
-        self._retune(taps, self.noise_var)
+        taps = self._taps_at(0)
+        self._moving = self._every_symbol or np.ndim(taps) > 1
+        taps = np.asarray(taps) if self._moving else channel_taps(taps)
+        self._retune = tuner_for(equalizer, taps.shape[-1], self._moving)
+        if not self._moving:
+            self._retune(taps, self.noise_var)
 
     def begin(self, frame: Frame) -> None:
         taps = self._taps_at(frame.position + (frame.start + frame.end) / 2)
-        if taps is not self.taps:
+        if self._moving:
+            self.taps = np.ravel(np.transpose(taps))
+            rows = (
+                self._taps_at(frame.position, len(frame.samples)) if self._every_symbol else [taps]
+            )
+            rows = np.reshape(rows, (len(rows), -1, np.shape(taps)[-1]))
+            self._retune(rows, np.full((1, 1), self.noise_var, np.float32))
+        elif taps is not self.taps:
             self.taps = taps
             self._retune(taps, self.noise_var)
 

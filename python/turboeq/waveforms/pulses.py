@@ -16,6 +16,12 @@ def root_raised_cosine(times: Array, roll_off: float) -> Array:
     return top / (1 - (4 * roll_off * t) ** 2)
 
 
+def raised_cosine(times: Array, roll_off: float) -> Array:
+    """The root-raised cosine behind its matched filter, with a peak of 1. Times are in symbols."""
+    t = np.where(np.abs(np.abs(2 * roll_off * times) - 1) < 1e-6, times * (1 + 1e-5), times)
+    return np.sinc(t) * np.cos(np.pi * roll_off * t) / (1 - (2 * roll_off * t) ** 2)
+
+
 def _obe_with(slope: float, length: int, hop: int) -> Array:
     overlap = length - hop
     edge = np.cos(np.pi / 4 - slope / 2 + slope * (2 * np.arange(overlap) + 1) / (2 * overlap or 1))

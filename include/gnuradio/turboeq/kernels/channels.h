@@ -27,7 +27,7 @@ protected:
     /// The last `memory` inputs followed by these, valid until the next call.
     const cf32* with_history(const cf32* in, size_t count, size_t memory);
 
-    std::mutex mutex_;
+    mutable std::mutex mutex_;
     std::vector<cf32> line_;
 };
 
@@ -83,10 +83,16 @@ public:
 
     size_t size() const { return powers_.size(); }
     void taps_at(double position, cf32* out) const;
+    /// The taps that `count` samples from this one on meet, as size() x count.
+    void taps_along(int64_t first, size_t count, cf32* out) const;
+    /// Goes on from the present taps at another Doppler. Earlier positions lose their meaning.
+    void set_doppler(double doppler);
+    /// Moves on by `count` samples without filtering any, and returns the first one's position.
+    int64_t pass(size_t count);
     auto state()
     {
-        return std::tie(line_, powers_, frequencies_, phases_, constant_power_, step_, done_,
-                        phasors_, turns_, taps_, next_taps_);
+        return std::tie(line_, powers_, directions_, frequencies_, phases_, position_, origin_,
+                        constant_power_, step_, done_, phasors_, turns_, taps_, next_taps_);
     }
 
 private:
@@ -96,9 +102,11 @@ private:
     void combine(const std::vector<cf64>& phasors, cf32* taps) const;
     void advance();
 
-    std::vector<double> powers_, frequencies_, phases_;
+    std::vector<double> powers_, directions_, frequencies_, phases_;
+    /// The next sample, and the sample from which the steps are counted.
+    int64_t position_ = 0, origin_ = 0;
     bool constant_power_;
-    size_t step_, done_;
+    size_t step_ = 1, done_ = 1;
     std::vector<cf64> phasors_, turns_;
     std::vector<cf32> taps_, next_taps_;
 };

@@ -8,6 +8,17 @@
 namespace gr::turboeq::kernels
 {
 
+/// Log-metrics that change from step to step in any way.
+class metric_source
+{
+public:
+    /// Writes one for each edge. Steps are asked for in any order, and perhaps again.
+    virtual void fill(size_t step, float* metric) const = 0;
+
+protected:
+    ~metric_source() = default;
+};
+
 /// One frame for the trellis engine. The log-metric of edge e at step t is
 ///     sum over its label bits of bit * llr[t]  +  w[0][e] Re z[t] + w[1][e] Im z[t] + w[2][e].
 struct siso_frame {
@@ -19,6 +30,8 @@ struct siso_frame {
     /// weight_sets x 3 x edges. Step t uses set min(t, weight_sets - 1).
     const float* weights = nullptr;
     size_t weight_sets = 1;
+    /// Set by siso::run() alone: where each step's w[2] comes from.
+    const metric_source* source = nullptr;
     /// The first and last state, or -1 if unknown.
     int start_state = -1, end_state = -1;
     /// For each label bit, at how many of the first steps its output is wanted. Null means all.
@@ -51,6 +64,8 @@ public:
 
     /// Writes steps x label_bits extrinsic LLRs; those not wanted are 0.
     void run(const siso_frame& frame, float* extrinsic) const;
+    /// The same, with the source's metrics in place of the frame's z and weights.
+    void run(siso_frame frame, const metric_source& source, float* extrinsic) const;
 
     /// Given the derivative of a cost by the outputs of the last run that had `keep` set, writes
     /// its derivatives by the 3 x edges weights and, as d/dRe + j d/dIm, by each z.

@@ -24,6 +24,7 @@ class t_detector
 public:
     t_detector(size_t bits, size_t memory) : engine_(trellis::of_symbols(bits, memory)) {}
 
+    const siso& engine() const { return engine_; }
     const trellis& graph() const { return engine_.graph(); }
 
     /// One extrinsic LLR per bit of `count` symbols. From `options` come the priors, limit,

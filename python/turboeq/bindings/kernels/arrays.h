@@ -37,6 +37,11 @@ struct input {
             throw std::invalid_argument(std::string(name) + " must not be None");
         return data;
     }
+    const T* exactly(size_t expected, const char* name) const
+    {
+        required(name);
+        return of_size(expected, name);
+    }
 };
 
 template <class T>

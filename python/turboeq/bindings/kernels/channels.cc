@@ -46,6 +46,16 @@ void bind_channels(py::module& m)
         .def(py::init<std::vector<double>, double, bool, uint64_t>(), "powers"_a, "doppler"_a,
              "constant_power"_a, "seed"_a)
         .def(channel_state<jakes_channel>(std::vector<double>(1), 0.0, false, 0))
+        .def("set_doppler", &jakes_channel::set_doppler, "doppler"_a)
+        .def("pass_samples", &jakes_channel::pass, "count"_a)
+        .def(
+            "taps_along",
+            [](const jakes_channel& self, int64_t first, size_t count) {
+                const output<cf32> taps(self.size() * count);
+                without_gil([&] { self.taps_along(first, count, taps.data); });
+                return taps;
+            },
+            "first"_a, "count"_a)
         .def(
             "taps_at",
             [](const jakes_channel& self, double position) {

@@ -11,6 +11,7 @@ void bind_channels(py::module& m);
 void bind_detector(py::module& m);
 void bind_training(py::module& m);
 void bind_waveforms(py::module& m);
+void bind_moving(py::module& m);
 
 PYBIND11_MODULE(_kernels, m)
 {
@@ -58,4 +59,5 @@ PYBIND11_MODULE(_kernels, m)
     bind_detector(m);
     bind_training(m);
     bind_waveforms(m);
+    bind_moving(m);
 }
