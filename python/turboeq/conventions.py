@@ -18,7 +18,11 @@ MAX_FRAME = 1 << 24
 
 
 def noise_var_at(esn0_db: float, energy: float = 1.0) -> float:
-    """The complex noise variance N0 that gives this Es/N0 for symbols received with `energy`.
+    """Returns the complex noise variance N0 that gives an Es/N0.
+
+    Args:
+        esn0_db: Es/N0 in dB.
+        energy: Es, the mean received energy per symbol, which includes the channel's gain.
 
     >>> noise_var_at(10)
     0.1
@@ -27,7 +31,7 @@ def noise_var_at(esn0_db: float, energy: float = 1.0) -> float:
 
 
 def esn0_from_ebn0(ebn0_db: float, bits_per_symbol: float) -> float:
-    """Es/N0 in dB, for this many information bits a symbol."""
+    """Es/N0 in dB, for this many information bits per symbol."""
     return float(ebn0_db + 10 * np.log10(bits_per_symbol))
 
 

@@ -14,21 +14,39 @@ def _alike(first: Array, second: Array) -> None:
 
 
 def bit_error_rate(bits: ArrayLike, sent: ArrayLike) -> float:
+    """Returns the fraction of the bits that are wrong.
+
+    Args:
+        bits: The decided bits, each 0 or 1, in any shape.
+        sent: The bits that were sent, in the same shape.
+    """
     bits, sent = checks.bits("bits", bits), checks.bits("sent", sent)
     _alike(bits, sent)
     return float(np.mean(bits != sent))
 
 
 def frame_error_rate(bits: ArrayLike, sent: ArrayLike) -> float:
-    """The share of rows with any wrong bit."""
+    """Returns the fraction of the frames that have at least one wrong bit.
+
+    Args:
+        bits: (frames, k) decided bits, each 0 or 1. A 1-D array is one frame.
+        sent: The bits that were sent, in the same shape.
+    """
     bits, sent = checks.bits("bits", bits), checks.bits("sent", sent)
     _alike(bits, sent)
     return float(np.mean((bits != sent).any(-1)))
 
 
 def mutual_information(llr: ArrayLike, sent: ArrayLike = None) -> float:
-    """Per bit: 1 - mean log2(1 + exp(-LLR towards the sent bit)). It is negative for LLRs that are
-    confidently wrong. Without `sent`, what that would be on average if the LLRs are right.
+    """Returns the mutual information between bits and their LLRs, in bits per LLR.
+
+    It is 1 - mean log2(1 + exp(-LLR towards the sent bit)), and so is negative for LLRs that are
+    confidently wrong.
+
+    Args:
+        llr: LLRs as ln P(1)/P(0), in any shape.
+        sent: The bits that were sent, in the same shape. With None, the result is what it would be
+            on average if the LLRs state their reliability correctly.
 
     >>> round(mutual_information([0.0, 50.0], [1, 1]), 3)
     0.5

@@ -16,9 +16,15 @@ FILE_READERS: dict[str, Callable[[Any], Any]] = {}
 
 
 def part(kind: str, name: str) -> Callable[[Maker], Maker]:
-    """A decorator that lets a file's `kind` table say type = `name`.
+    """Returns a decorator that lets link and experiment files name a class or function.
 
-    The table's other keys are the arguments of the decorated class or function.
+    A file's table for this kind of part then says type = `name`. The table's other keys are the
+    arguments of the decorated class or function.
+
+    Args:
+        kind: "channel", "code", "equalizer", "interleaver", "link", "receiver", "rule" or
+            "waveform".
+        name: What files call the part. It replaces any earlier part of this kind and name.
     """
     kind = checks.choice("kind", kind, KINDS)
 

@@ -12,10 +12,20 @@ from ..modulation.constellation import Constellation
 from ..registry import part
 from .base import Channel
 
+#: Noise-free symbols are demapped only for their labels, so the nearest point alone must count.
+_HARD_DECISION_NOISE_VAR = 1e-6
+
 
 @part("channel", "iq_imbalance")
 class IqImbalance(Channel):
-    """I has `gain_db` more gain than Q, and the two are `phase_degrees` off a right angle."""
+    """Unequal gain and a phase error between the I and Q branches.
+
+    A signal with equal and uncorrelated I and Q keeps its power.
+
+    Args:
+        gain_db: How much more gain I has than Q, in dB.
+        phase_degrees: How far the angle from I to Q exceeds a right angle, in degrees.
+    """
 
     def __init__(self, gain_db: float = 0.0, phase_degrees: float = 0.0) -> None:
         gain = 10 ** (checks.number("gain_db", gain_db, -40, 40) / 20)
@@ -30,9 +40,13 @@ class IqImbalance(Channel):
 
 @part("channel", "amplifier")
 class Amplifier(Channel):
-    """Rapp's compressing amplifier, which saturates `back_off_db` above a power of 1.
+    """Rapp's memoryless amplifier, which compresses the amplitude and keeps the phase.
 
     Its gain is scaled so that an amplitude of 1 passes unchanged.
+
+    Args:
+        back_off_db: How far the saturation level lies above an input power of 1, in dB.
+        smoothness: Rapp's exponent p, from 0.1 to 10. A larger one is closer to a hard limiter.
     """
 
     def __init__(self, back_off_db: float = 0.0, smoothness: float = 2.0) -> None:
@@ -62,7 +76,7 @@ class OtherConstellation(Channel):
         self.power_gain = sent.energy / self._declared.energy
 
     def apply(self, samples: ArrayLike) -> Array:
-        return self._sent.map(self._declared.demap(samples, 1e-6) > 0)
+        return self._sent.map(self._declared.demap(samples, _HARD_DECISION_NOISE_VAR) > 0)
 
 
 class Series(Channel):

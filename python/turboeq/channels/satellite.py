@@ -28,20 +28,40 @@ _NAMED_KERNELS = {
         },
     )
 }
+#: Random symbols over which an output power is averaged, since it depends on the symbol patterns.
+#: The transponder costs more per symbol, and measures again at each change of back-off.
+_VOLTERRA_POWER_SYMBOLS, _TRANSPONDER_POWER_SYMBOLS = 1 << 16, 1 << 14
+#: The first 1 / this of those symbols is left out, while the channel's memory fills.
+_START_UP_DIVISOR = 50
+#: The transponder's Chebyshev filters: their order, and their passband ripple in dB.
+_FILTER_ORDER, _FILTER_RIPPLE_DB = 4, 0.1
+#: Symbols added after the pulse for a Chebyshev filter to ring out, so that the two are one FIR.
+_RINGING_SYMBOLS = 8
+#: Saleh's phase coefficients 4.0033 and 9.1040, each divided by his amplitude coefficient 1.1517,
+#: which moves saturation to an input of 1.
+_PHASE_ALPHA, _PHASE_BETA = 3.476, 7.905
 
 
 def _mean_power(apply: Any, constellation: Constellation, count: int) -> float:
     symbols = constellation.map(kernels.random_bits(count * constellation.bits_per_symbol, 0))
-    return float(np.mean(np.abs(apply(symbols)[count // 50 :]) ** 2, dtype=float))
+    return float(np.mean(np.abs(apply(symbols)[count // _START_UP_DIVISOR :]) ** 2, dtype=float))
 
 
 @part("channel", "volterra")
 class VolterraChannel(KernelChannel):
-    """y[k] = sum of linear[i] x[k - i] + sum of cubic[i, j, l] x[k - i] x[k - j] conj(x[k - l]).
+    """A nonlinear channel with first- and third-order terms, at one sample per symbol.
 
-    `linear` may be "abdulkader", which brings that paper's cubic kernel too. `cubic` is a dict or
-    rows of (i, j, l, value). All is turned by `phase_degrees`; "random" draws it from the seed.
-    `constellation` serves only to find the received power.
+    y[k] = sum of linear[i] x[k - i] + sum of cubic[i, j, l] x[k - i] x[k - j] conj(x[k - l]).
+
+    Its `memory` is the longest delay of any term, in symbols.
+
+    Args:
+        linear: 1-D complex taps, or "abdulkader" for those of Abdulkader et al.
+        cubic: A dict {(i, j, l): value} or rows of (i, j, l, value), with delays in symbols. None
+            means no cubic terms, or that paper's if `linear` is "abdulkader".
+        constellation: The constellation that is sent. It serves only to find `power_gain`.
+        phase_degrees: A phase rotation of the output in degrees, or "random".
+        seed: Chooses the "random" phase.
     """
 
     def __init__(
@@ -70,12 +90,21 @@ class VolterraChannel(KernelChannel):
         self.kernel = kernels.VolterraChannel(self._taps, self._terms)
         points = Constellation(constellation)
         self.power_gain = (
-            _mean_power(kernels.VolterraChannel(self._taps, self._terms).apply, points, 1 << 16)
+            _mean_power(
+                kernels.VolterraChannel(self._taps, self._terms).apply,
+                points,
+                _VOLTERRA_POWER_SYMBOLS,
+            )
             / points.energy
         )
 
     def outputs(self, patterns: Array) -> Array:
-        """The clean sample for each row of memory + 1 symbols, the newest first."""
+        """Returns the (rows,) noise-free samples for patterns of symbols. The stream is not
+        affected.
+
+        Args:
+            patterns: A (rows, memory + 1) array of complex symbols, the newest first in each row.
+        """
         stream = kernels.VolterraChannel(self._taps, self._terms).apply(patterns[:, ::-1])
         return stream[self.memory :: self.memory + 1]
 
@@ -96,14 +125,24 @@ def _value(given: Any) -> complex:
 
 @part("channel", "transponder")
 class Transponder(Channel):
-    """Root-raised-cosine shaping, an input filter, Saleh's travelling-wave tube, an output filter
-    and the matched filter, from symbols to one sample a symbol.
+    """A satellite transponder, from symbols to one sample per symbol.
 
-    `back_off_db` is the tube's input back-off. The two filters are Chebyshev low-passes that are
-    `input_bandwidth` and `output_bandwidth` symbol rates wide. The output has a power of 1 at the
-    first back-off. After `delay` samples, the main tap is the second.
+    The stages are root-raised-cosine shaping, an input filter, Saleh's travelling-wave tube, an
+    output filter and the matched filter. The input and output filters are Chebyshev low-passes. The
+    output has a power of 1 at the first back-off. After `delay` samples, the main tap is the
+    second.
+
+    Args:
+        back_off_db: The tube's input back-off: how far the mean input power is below saturation, in
+            dB.
+        constellation: The constellation that is sent, by which the drive and the output are scaled.
+        roll_off: The pulse's excess bandwidth, from 0.05 to 1.
+        input_bandwidth: The input filter's two-sided bandwidth in symbol rates, from 0.5 to 3.5.
+        output_bandwidth: The same for the output filter.
     """
 
+    #: Samples per symbol at the tube, which widens the spectrum, and the symbols on each side of
+    #: the pulse's middle at which it is cut off.
     _OVERSAMPLING, _SPAN = 4, 8
 
     def __init__(
@@ -124,7 +163,10 @@ class Transponder(Channel):
             checks.number("output_bandwidth", output_bandwidth, 0.5, 3.5),
         )
         self._filters = [
-            signal.lfilter(*signal.cheby1(4, 0.1, width / rate), np.pad(pulse, (0, 8 * rate)))
+            signal.lfilter(
+                *signal.cheby1(_FILTER_ORDER, _FILTER_RIPPLE_DB, width / rate),
+                np.pad(pulse, (0, _RINGING_SYMBOLS * rate)),
+            )
             for width in widths
         ]
         self._filters[0] *= np.sqrt(rate / self._points.energy) / np.linalg.norm(self._filters[0])
@@ -140,10 +182,16 @@ class Transponder(Channel):
         return [StaticChannel(taps) for taps in self._filters]
 
     def set_back_off(self, back_off_db: float) -> None:
-        """Changes the drive, and with it the output's power and `output_back_off_db`."""
+        """Changes the drive, and with it the output's power and `output_back_off_db`.
+
+        Args:
+            back_off_db: The tube's input back-off in dB, from -20 to 60.
+        """
         self._drive = np.float32(10 ** (-checks.number("back_off_db", back_off_db, -20, 60) / 20))
         power = _mean_power(
-            lambda symbols: self._pass(symbols, self._new_stages()), self._points, 1 << 14
+            lambda symbols: self._pass(symbols, self._new_stages()),
+            self._points,
+            _TRANSPONDER_POWER_SYMBOLS,
         )
         #: How far the power out of the matched filter is below that of a saturated carrier.
         self.output_back_off_db = float(-10 * np.log10(power))
@@ -156,7 +204,9 @@ class Transponder(Channel):
         with np.errstate(all="ignore"):
             power = drive.real**2 + drive.imag**2
             amplified = (
-                drive * (2 / (1 + power)) * np.exp(1j * (3.476 * power / (1 + 7.905 * power)))
+                drive
+                * (2 / (1 + power))
+                * np.exp(1j * (_PHASE_ALPHA * power / (1 + _PHASE_BETA * power)))
             )
         return stages[1].apply(amplified)[self._offset :: self._OVERSAMPLING]
 

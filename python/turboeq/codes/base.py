@@ -18,20 +18,23 @@ FrameResult: TypeAlias = tuple[Array, Array, bool, int]
 
 @dataclass(frozen=True)
 class Decoded:
-    """A decoder's result. For a single 1-D frame the frames axis is left out."""
+    """A decoder's result. For a single 1-D frame the frames axis is left out.
 
-    #: (frames, k)
+    Args:
+        bits: (frames, k) decided information bits, one per byte.
+        extrinsic: (frames, n) float32 LLRs: what the code adds to each coded bit's LLR.
+        ok: (frames,) flags for the frames that the decoder believes are right. This is no CRC.
+        iterations: (frames,) counts of the decoder's iterations, or one number for all frames.
+    """
+
     bits: Array
-    #: (frames, n): what the code adds to each coded bit's LLR.
     extrinsic: Array
-    #: (frames,): whether the decoder believes the frame is right.
     ok: Array
-    #: (frames,)
     iterations: Array = 1
 
 
 class Code(Shown, ABC):
-    """A code of `k` information bits and `n` coded bits a frame.
+    """A code of `k` information bits and `n` coded bits per frame.
 
     A subclass sets k and n and writes encode() and decode().
     """
@@ -43,15 +46,24 @@ class Code(Shown, ABC):
 
     @property
     def rate(self) -> float:
+        """The code rate k / n, in information bits per coded bit."""
         return self.k / self.n
 
     @abstractmethod
     def encode(self, bits: ArrayLike) -> Array:
-        """(frames, k) bits to (frames, n), or (k,) to (n,)."""
+        """Returns the (frames, n) coded bits, or (n,) for a single 1-D frame.
+
+        Args:
+            bits: (frames, k) or (k,) information bits, each 0 or 1.
+        """
 
     @abstractmethod
     def decode(self, llr: ArrayLike) -> Decoded:
-        """(frames, n) or (n,) LLRs of the coded bits."""
+        """Returns each frame's information bits, extrinsic LLRs, success and iteration count.
+
+        Args:
+            llr: (frames, n) or (n,) LLRs of the coded bits, as ln P(1)/P(0).
+        """
 
     def encode_stream(self, frames: Array, state: int) -> tuple[Array, int]:
         """Internal: encode() for a stream in pieces. A continuous code's state runs on."""
@@ -123,7 +135,11 @@ class KernelCode(Code, HasKernel):
 
 @part("code", "uncoded")
 class Uncoded(Code):
-    """Sends its k bits as they are. It can vouch for no frame."""
+    """Sends its bits as they are. Its extrinsic LLRs are 0, and `ok` is always false.
+
+    Args:
+        k: Bits per frame.
+    """
 
     def __init__(self, k: int) -> None:
         self.k = self.n = checks.integer("k", k, 1, 1 << 24)

@@ -26,7 +26,7 @@ TERMINATIONS = ("terminated", "truncated", "tail_biting", "continuous")
 def register_trellis(
     generators: Sequence[int], feedback: int | None, invert: Sequence[int] = ()
 ) -> kernels.Trellis:
-    """A shift register's trellis. Each edge's label is its input bit, then an output a
+    """A shift register's trellis. Each edge's label is its input bit, then one output per
     generator."""
     length = max(polynomial.bit_length() for polynomial in (*generators, feedback or 1))
     if feedback is not None and feedback.bit_length() < length:
@@ -102,12 +102,20 @@ class _TrellisCode(KernelCode):
 class ConvolutionalCode(_TrellisCode):
     """A convolutional code with an exact, or max-log, BCJR decoder.
 
-    Generators are textbook octal: the top bit meets the newest input, and a shorter one is padded
-    on the left. With `feedback` the code is recursive; list the feedback among the generators to
-    get a systematic output. `termination` is "terminated", "truncated", "tail_biting", or
-    "continuous": then consecutive frames are one stream, which starts in state 0 and is decoded
-    without knowing that. `puncture` has a row for each output, or is one flat pattern in sending
-    order. `invert` lists the outputs to invert, counted from 0.
+    Args:
+        k: Information bits per frame.
+        generators: One polynomial per output, in textbook octal: the top bit meets the newest
+            input, and a shorter polynomial is padded on the left.
+        feedback: The feedback polynomial of a recursive code, or None for a feed-forward one. List
+            it among the generators too to get a systematic output.
+        termination: "terminated" adds a tail that leads back to state 0, and "truncated" adds none.
+            "tail_biting" starts in the state that it ends in. With "continuous", consecutive frames
+            are one stream, which starts in state 0 and is decoded without knowing that.
+        puncture: A repeating pattern with 1 for each bit that is sent: (outputs, period), or 1-D in
+            sending order. None sends all bits.
+        invert: The outputs to invert, counted from 0.
+        max_log: Whether to decode with the max-log approximation instead of the exact BCJR
+            algorithm.
 
     >>> ConvolutionalCode(4, (0o7, 0o5)).encode([1, 0, 1, 1])
     array([1, 1, 1, 0, 0, 0, 0, 1, 0, 1, 1, 1], dtype=uint8)
@@ -134,8 +142,20 @@ class ConvolutionalCode(_TrellisCode):
 
 
 class FsmCode(_TrellisCode):
-    """The code of a gr-trellis .fsm file. Its inputs and outputs are read as bits, most
-    significant first. The other arguments are as for ConvolutionalCode."""
+    """The code of a gr-trellis .fsm file, with a BCJR decoder.
+
+    The file's input and output symbols are read as bits, most significant first.
+
+    Args:
+        path: The .fsm file. Its number of input symbols must be a power of 2.
+        k: Information bits per frame, a multiple of the bits per input symbol.
+        termination: "terminated", "truncated", "tail_biting" or "continuous", as for
+            ConvolutionalCode.
+        puncture: A repeating pattern with 1 for each bit that is sent: (bits per output symbol,
+            period), or 1-D in sending order. None sends all bits.
+        max_log: Whether to decode with the max-log approximation instead of the exact BCJR
+            algorithm.
+    """
 
     def __init__(
         self,

@@ -12,13 +12,31 @@ from ..registry import part
 from .base import KernelCode
 from .ldpc import ldpc_kernel
 
+#: The circulants are sized to leave this many block rows and information columns, so that the
+#: degree profile can be met closely. Like their limits, it is part of the waveform.
+_BASE_MATRIX_SIZE = 64
+#: The accumulator needs a shift of 1, and so a size of 2. Past the largest size, a longer code gets
+#: a larger base matrix instead.
+_LEAST_CIRCULANT, _MOST_CIRCULANT = 2, 256
+
 
 @part("code", "irregular_ldpc")
 class IrregularLdpcCode(KernelCode):
     """A systematic quasi-cyclic repeat-accumulate code, such as design_code() finds.
 
-    The share shares[i] of the information bits is in degrees[i] checks each, and a parity bit is in
-    two. The matrix follows from the arguments alone. The rest is as for LdpcCode.
+    The parity bits form an accumulator, in which a bit is in two checks. The parity-check matrix
+    follows from the arguments alone.
+
+    Args:
+        k: Information bits per frame, at least 16.
+        n: Coded bits per frame, at least k + 16.
+        degrees: The numbers of parity checks that an information bit may be in.
+        shares: For each degree, the fraction of the information bits that have it. They add up to
+            1.
+        seed: Chooses the matrix. Both ends of a link need the same seed.
+        algorithm: "sum_product", or its faster approximation "min_sum".
+        iterations: The most decoder iterations per frame.
+        early_stop: Whether to stop as soon as all parity checks hold.
     """
 
     def __init__(
@@ -35,7 +53,7 @@ class IrregularLdpcCode(KernelCode):
     ) -> None:
         k = checks.integer("k", k, 16, MAX_FRAME // 4)
         n = checks.integer("n", n, k + 16, MAX_FRAME // 2)
-        z = min(max(min(k, n - k) // 64, 2), 256)
+        z = min(max(min(k, n - k) // _BASE_MATRIX_SIZE, _LEAST_CIRCULANT), _MOST_CIRCULANT)
         columns, rows = -(-k // z), -(-(n - k) // z)
         degrees = [checks.integer("degree", degree, 2, min(rows, 100)) for degree in degrees]
         shares = [checks.number("share", share, 0, 1) for share in shares]

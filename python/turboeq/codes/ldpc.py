@@ -31,10 +31,16 @@ def ldpc_kernel(
 
 
 class LdpcCode(KernelCode):
-    """The code of a parity-check matrix, dense or sparse, with a layered decoder.
+    """The code of a parity-check matrix, with a layered decoder.
 
-    k is n less the matrix's rank. The information bits take the first columns that are free to
-    choose. `algorithm` is "sum_product" or "min_sum"; `iterations` is the most that it takes.
+    k is n minus the matrix's rank. The information bits take the first columns that are free to
+    choose.
+
+    Args:
+        matrix: The (checks, n) matrix of zeros and ones, dense or SciPy sparse.
+        algorithm: "sum_product", or its faster approximation "min_sum".
+        iterations: The most decoder iterations per frame.
+        early_stop: Whether to stop as soon as all parity checks hold.
 
     >>> LdpcCode([[1, 1, 0, 1, 0], [0, 1, 1, 0, 1]]).encode([1, 0, 1])
     array([1, 0, 1, 1, 1], dtype=uint8)
@@ -57,7 +63,12 @@ class LdpcCode(KernelCode):
 
     @staticmethod
     def from_alist(path: PathLike, **options: Any) -> "LdpcCode":
-        """From an alist file. The options are the constructor's."""
+        """Reads the parity-check matrix from a file.
+
+        Args:
+            path: A file in the alist format.
+            **options: The constructor's `algorithm`, `iterations` and `early_stop`.
+        """
         columns, ones = read_alist(path)
         shape = ones[:, 0].max(initial=0) + 1, columns
         with blaming(path):

@@ -36,10 +36,16 @@ def circulants(base_graph: int, z: int) -> Array:
 
 @part("code", "nr_ldpc")
 class NrLdpcCode(KernelCode):
-    """One 5G code block of k bits, rate-matched to n, without CRC or bit interleaver.
+    """One 5G NR code block with rate matching, but without CRC or bit interleaver.
 
-    The base graph follows the standard's rule unless it is given. `redundancy_version` is 0 to 3.
-    `algorithm` is "sum_product" or "min_sum"; `iterations` is the most that a decoding takes.
+    Args:
+        k: Information bits per frame: up to 8,448, or 3,840 with base graph 2.
+        n: Coded bits per frame after rate matching, more than k.
+        base_graph: 1 or 2, or None to choose by the standard's rule.
+        redundancy_version: 0 to 3. It sets where in the circular buffer the sent bits start.
+        algorithm: "sum_product", or its faster approximation "min_sum".
+        iterations: The most decoder iterations per frame.
+        early_stop: Whether to stop as soon as all parity checks hold.
 
     >>> code = NrLdpcCode(100, 200)
     >>> code.base_graph, code.lifting_size

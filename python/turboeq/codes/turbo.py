@@ -12,10 +12,23 @@ from .convolutional import polynomial, register_trellis
 
 @part("code", "turbo")
 class TurboCode(KernelCode):
-    """Two equal recursive encoders of memory up to 6, both terminated.
+    """A turbo code of two equal recursive encoders of memory up to 6, both terminated.
 
-    A word has each information bit followed by both parity bits (rate "1/3") or by each in turn
-    ("1/2"), and then 4 x memory tail bits. `iterations` is the most that a decoding takes.
+    A codeword has each information bit followed by its parity, and then 4 x memory tail bits.
+
+    Args:
+        k: Information bits per frame.
+        feedback: The encoders' feedback polynomial, in textbook octal.
+        feedforward: Their parity polynomial, in textbook octal. It may not be longer than the
+            feedback, and a shorter one is padded on the left.
+        rate: "1/3" sends both encoders' parity bits, and "1/2" sends one of each in turn.
+        interleaver: The one between the encoders: "s_random", "random", "none", or an Interleaver
+            of length k.
+        seed: Chooses an interleaver that is given by name.
+        iterations: The most iterations per frame, each of which runs both decoders.
+        early_stop: Whether to stop as soon as the two decoders agree and are confident.
+        max_log: Whether to decode with the max-log approximation instead of the exact BCJR
+            algorithm.
 
     >>> TurboCode(100).n
     308

@@ -26,6 +26,12 @@ from .exit_charts import (
     exit_threshold,
 )
 
+#: A threshold may lie outside the sweep, so it is searched this far beyond each end.
+_SEARCH_MARGIN_DB = 12
+#: Any seeds for a trajectory's bits and noise. These differ from those of the curves, so that the
+#: trajectory is an independent check on them.
+_BITS_SEED, _NOISE_SEED = 5, 6
+
 
 class AdaptiveError(TableError):
     """The receiver learns its channel, so it has no fixed curve."""
@@ -60,10 +66,13 @@ def _setting(experiment: Experiment, point: Table, index: int) -> tuple[Any, Any
 def _trajectory(receiver: Any, channel: Any, noise_var: float, bits: int) -> Array:
     link = receiver.link
     frames = max(bits // link.code.n, 1)
-    sent = kernels.random_bits((frames + 1) * link.code.k, 5).reshape(frames + 1, -1)
+    sent = kernels.random_bits((frames + 1) * link.code.k, _BITS_SEED).reshape(frames + 1, -1)
     receiver.keep_iterations = True
     samples = channel.apply(link.transmit(sent)[: frames * link.frame_length + receiver.lookahead])
-    out, words = receiver.receive(Noise(noise_var, 6).apply(samples)), link.code.encode(sent)
+    out, words = (
+        receiver.receive(Noise(noise_var, _NOISE_SEED).apply(samples)),
+        link.code.encode(sent),
+    )
     sides = out.llr_by_iteration, out.extrinsic_by_iteration
     return np.array(
         [
@@ -94,7 +103,12 @@ def chart_of(
 
     decoder = decoder or decoder_exit(setting(levels[0])[0].link.code, bits=bits)
     found = (
-        exit_threshold(CurveFamily(curve), decoder, min(levels) - 12, max(levels) + 12)
+        exit_threshold(
+            CurveFamily(curve),
+            decoder,
+            min(levels) - _SEARCH_MARGIN_DB,
+            max(levels) + _SEARCH_MARGIN_DB,
+        )
         if threshold
         else math.nan
     )

@@ -31,6 +31,27 @@ _GRID = np.concatenate([np.linspace(0, 0.95, 96), 1 - np.geomspace(0.04, 1e-3, 1
 _OPENING = 0.02
 #: How many further errors one error may cause near the end of decoding. At 1 it would not end.
 _STABILITY = 0.85
+#: Trellis edges times bits for one point of an equalizer's curve, which bounds its time.
+_EDGE_BUDGET = 1 << 25
+#: The bits per point stay within these: fewer give a noisy curve, and more only take longer.
+_LEAST_BITS, _MOST_BITS = 50_000, 1_000_000
+#: How often the shares are fitted, since each fit moves the equalizer's prior.
+_FIT_ROUNDS = 6
+#: Passes before each fit in which the equalizer, the checks and the parity bits settle.
+_SETTLING_PASSES = 12
+#: A bound that every tunnel's opening meets, as the grid ends 0.001 short of certainty. A mean
+#: degree that cannot be fitted scores about as much.
+_LEAST_OPENING = -1000
+#: The range searched for the information bits' mean degree. At 2, all would have degree 2, which
+#: leaves nothing to fit.
+_LEAST_MEAN_DEGREE, _MOST_MEAN_DEGREE = 2.2, 12
+#: Where the searches for the mean degree and for the threshold stop, as each step costs a fit.
+_DEGREE_TOLERANCE, _TOLERANCE_DB = 0.02, 0.005
+#: The threshold is searched from this far below the channel's limit, since EXIT curves are
+#: approximate, up to the first of these gaps above it at which the tunnel is open.
+_BELOW_LIMIT_DB, _GAPS_DB = 0.5, (1, 3, 8)
+#: Degrees with a smaller share are left out, as shares are given to four decimals.
+_LEAST_SHARE = 1e-4
 
 
 def map_curves(taps: Taps, constellation: Any, rate: float) -> CurveFamily:
@@ -41,7 +62,7 @@ def map_curves(taps: Taps, constellation: Any, rate: float) -> CurveFamily:
     def measure(ebn0_db: float) -> ExitCurve:
         noise_var = noise_var_at(esn0_from_ebn0(ebn0_db, rate * points.bits_per_symbol), energy)
         equalizer = MapEqualizer(taps, points, noise_var)
-        bits = min(max((1 << 25) // equalizer.weights.shape[1], 50_000), 1_000_000)
+        bits = min(max(_EDGE_BUDGET // equalizer.weights.shape[1], _LEAST_BITS), _MOST_BITS)
         return equalizer_exit(equalizer, StaticChannel(taps), noise_var, bits=bits)
 
     return CurveFamily(measure)
@@ -92,8 +113,8 @@ def _fit(
     passed_on = 2 / mean * survives * (per_check - 1 + 2 * survives / max(1 - survives, 1e-9))
     shares = np.where(degrees == 3, 1.0, 0)
     to_parity = to_bits = np.zeros_like(_GRID)
-    for step in range(6):
-        for _ in range(12):
+    for step in range(_FIT_ROUNDS):
+        for _ in range(_SETTLING_PASSES):
             prior = rate * information_of(np.sqrt(degrees) * to_bits[:, None]) @ shares
             heard = spread_of(
                 equalizer(prior + (1 - rate) * information_of(math.sqrt(2) * to_parity))
@@ -112,11 +133,13 @@ def _fit(
             -_GRID,
             [[*np.ones(len(degrees)), 0], [*degrees, 0]],
             [1, mean],
-            [(0, min(_STABILITY / passed_on, 1))] + [(0, 1)] * (len(degrees) - 1) + [(-1000, 1)],
+            [(0, min(_STABILITY / passed_on, 1))]
+            + [(0, 1)] * (len(degrees) - 1)
+            + [(_LEAST_OPENING, 1)],
         )
         if not found.success:
-            return -1000 + mean, shares, _GRID
-        shares = found.x[:-1] if step in (0, 5) else (shares + found.x[:-1]) / 2
+            return _LEAST_OPENING + mean, shares, _GRID
+        shares = found.x[:-1] if step in (0, _FIT_ROUNDS - 1) else (shares + found.x[:-1]) / 2
     return found.x[-1], shares, gives @ shares
 
 
@@ -128,15 +151,26 @@ def design_code(
     max_degree: int = 30,
     curves: Callable[[float], ExitCurve] | None = None,
 ) -> CodeDesign:
-    """The irregular LDPC profile with the lowest threshold for turbo equalization of this channel.
+    """Finds the LDPC degree profile with the lowest threshold for turbo equalization of a channel.
 
-    It is for the MAP equalizer, unless `curves` gives another's EXIT curve at each Eb/N0.
+    Args:
+        taps: The channel: 1-D complex taps, one per symbol, a textbook channel's name, or a file.
+        constellation: A Constellation, or a name, GNU Radio object or array of points that makes
+            one.
+        rate: The code rate k / n, from 0.1 to 0.95.
+        max_degree: The most parity checks that an information bit may be in, from 3 to 100.
+        curves: A function from Eb/N0 in dB to the equalizer's EXIT curve, or None to design for the
+            MAP equalizer.
+
+    Returns:
+        `degrees` and `shares` for IrregularLdpcCode, with the predicted `threshold_db` and the
+        channel's `limit_db`, both as Eb/N0.
     """
     rate = checks.number("rate", rate, 0.1, 0.95)
     degrees = np.arange(2, checks.integer("max_degree", max_degree, 3, 100) + 1)
     limit = ebn0_limit(taps, constellation, rate)
     curves = curves or map_curves(taps, constellation, rate)
-    least, most = 2.2, min(max_degree, 12)
+    least, most = _LEAST_MEAN_DEGREE, min(max_degree, _MOST_MEAN_DEGREE)
 
     def best(ebn0_db: float) -> tuple[float, float]:
         curve = curves(ebn0_db)
@@ -144,19 +178,21 @@ def design_code(
             lambda mean: -_fit(curve, rate, degrees, mean)[0],
             bounds=(least, most),
             method="bounded",
-            options={"xatol": 0.02},
+            options={"xatol": _DEGREE_TOLERANCE},
         )
         return -found.fun, found.x
 
-    high = next((limit + step for step in (1, 3, 8) if best(limit + step)[0] > _OPENING), None)
+    high = next((limit + step for step in _GAPS_DB if best(limit + step)[0] > _OPENING), None)
     if high is None:
-        raise ValueError(f"no profile with max_degree {max_degree} comes within 8 dB of the limit")
+        raise ValueError(
+            f"no profile with max_degree {max_degree} comes within {_GAPS_DB[-1]} dB of the limit"
+        )
     threshold = scipy.optimize.brentq(
-        lambda level: best(level)[0] - _OPENING, limit - 0.5, high, xtol=0.005
+        lambda level: best(level)[0] - _OPENING, limit - _BELOW_LIMIT_DB, high, xtol=_TOLERANCE_DB
     )
     mean = best(threshold)[1]
     _, shares, gives = _fit(curves(threshold), rate, degrees, mean)
-    used = np.flatnonzero(shares > 1e-4)
+    used = np.flatnonzero(shares > _LEAST_SHARE)
     return CodeDesign(
         degrees[used].tolist(),
         (shares[used] / shares[used].sum()).round(4).tolist(),

@@ -27,8 +27,25 @@ RATES = {"1/3": 1 / 3, "1/2": 1 / 2}
 _EQUAL_DB = 0.03
 #: So near to 1 that a code with a high error floor does not pass.
 _CONVERGED = 0.9995
+#: So many of the best codes of the rough ranking are measured again, finely.
 _FINALISTS = 12
+#: The inner iterations that a pass may get. Each choice costs one more decoder curve.
 _SCHEDULE_CHOICES = (1, 2, 3, 4, 6, 8)
+#: Information bits per frame and decoder iterations: cheap ones to rank all codes, and ones that
+#: come nearer to the threshold for the finalists.
+_ROUGH_BITS, _FINE_BITS = 2_500, 20_000
+_ROUGH_ITERATIONS, _FINE_ITERATIONS = 10, 20
+#: Frames per point of a curve. A multiple of 16 fills the SIMD lanes.
+_FRAMES = 16
+#: A threshold is searched from this far below the channel's limit, since EXIT curves are
+#: approximate, to this far above it, where a code is no longer of interest.
+_BELOW_LIMIT_DB, _ABOVE_LIMIT_DB = 0.25, 4
+#: The schedule is made this far above the threshold, at which the tunnel is only just open.
+_SCHEDULE_MARGIN_DB = 0.3
+#: A pass gets the fewest inner iterations that bring this share of what the most would bring.
+_ENOUGH_GAIN = 0.85
+#: A schedule ends after this many passes, in case the loop never converges.
+_MOST_PASSES = 40
 
 
 @dataclass(frozen=True)
@@ -78,9 +95,8 @@ def constituents(longest: int) -> list[tuple[int, int]]:
 def _measure(
     feedback: int, feedforward: int, rate: str, fine: bool, iterations: int
 ) -> list[list[float]]:
-    # Frames in a multiple of 16 fill the SIMD lanes.
     code = TurboCode(
-        20_000 if fine else 2_500,
+        _FINE_BITS if fine else _ROUGH_BITS,
         feedback,
         feedforward,
         rate,
@@ -88,10 +104,11 @@ def _measure(
         iterations=iterations,
         early_stop=False,
     )
+    # The priors, as multiples of the rate. They are densest near 1, where the curve rises.
     share = np.concatenate(
         [[0, 0.25, 0.45], np.arange(0.6, 1.3, 0.025 if fine else 0.05), np.arange(1.3, 2, 0.1)]
     )
-    curve = decoder_exit(code, priors=[*share * RATES[rate], 1], bits=16 * code.n)
+    curve = decoder_exit(code, priors=[*share * RATES[rate], 1], bits=_FRAMES * code.n)
     return [curve.prior.tolist(), curve.extrinsic.tolist()]
 
 
@@ -135,11 +152,19 @@ class DecoderCurves:
         equalizer_at: Callable[[float], ExitCurve],
         limit_db: float,
     ) -> list[Candidate]:
-        curves = self.get([(*code, rate, fine, 20 if fine else 10) for code in codes])
+        curves = self.get(
+            [(*code, rate, fine, _FINE_ITERATIONS if fine else _ROUGH_ITERATIONS) for code in codes]
+        )
         found = [
             Candidate(
                 *code,
-                exit_threshold(equalizer_at, curve, limit_db - 0.25, limit_db + 4, _CONVERGED),
+                exit_threshold(
+                    equalizer_at,
+                    curve,
+                    limit_db - _BELOW_LIMIT_DB,
+                    limit_db + _ABOVE_LIMIT_DB,
+                    _CONVERGED,
+                ),
                 curve,
             )
             for code, curve in zip(codes, curves, strict=True)
@@ -151,9 +176,9 @@ def _schedule(equalizer: ExitCurve, decoders: list[ExitCurve]) -> list[int]:
     """For each pass, the fewest inner iterations that give nearly all that the most would."""
     schedule: list[int] = []
     prior = 0.0
-    while prior < _CONVERGED and len(schedule) < 40:
+    while prior < _CONVERGED and len(schedule) < _MOST_PASSES:
         outputs = [float(decoder(equalizer(prior))) for decoder in decoders]
-        enough = prior + 0.85 * (outputs[-1] - prior)
+        enough = prior + _ENOUGH_GAIN * (outputs[-1] - prior)
         choice = next(i for i, output in enumerate(outputs) if output >= min(enough, outputs[-1]))
         schedule.append(max([_SCHEDULE_CHOICES[choice], *schedule]))
         prior = outputs[choice]
@@ -180,7 +205,9 @@ def search_with(
         if math.isfinite(c.threshold_db)
     ]
     if not ranked:
-        raise ValueError(f"no code of rate {rate} comes within 4 dB of this channel's limit")
+        raise ValueError(
+            f"no code of rate {rate} comes within {_ABOVE_LIMIT_DB} dB of this channel's limit"
+        )
     best = min(
         (c for c in ranked if c.threshold_db <= ranked[0].threshold_db + _EQUAL_DB),
         key=lambda c: c.constraint_length,
@@ -188,7 +215,7 @@ def search_with(
     by_iterations = curves.get(
         [(best.feedback, best.feedforward, rate, True, count) for count in _SCHEDULE_CHOICES]
     )
-    schedule = _schedule(equalizer_at(best.threshold_db + 0.3), by_iterations)
+    schedule = _schedule(equalizer_at(best.threshold_db + _SCHEDULE_MARGIN_DB), by_iterations)
     return CodeSearch(
         [best, *(c for c in ranked if c is not best)],
         schedule,
@@ -208,8 +235,25 @@ def search_turbo_codes(
     scheduler: str | None = None,
     progress: bool = False,
 ) -> CodeSearch:
-    """Ranks all constituent codes of constraint length 2 to `max_length` by their EXIT threshold
-    with the MAP equalizer. Decoder curves are kept in `cache`, by default ~/.cache/turboeq."""
+    """Ranks turbo codes by their EXIT threshold with the MAP equalizer on a channel.
+
+    Args:
+        taps: The channel: 1-D complex taps, one per symbol, a textbook channel's name, or a file.
+        constellation: A Constellation, or a name, GNU Radio object or array of points that makes
+            one.
+        rate: "1/3" or "1/2".
+        max_length: All constituent codes of constraint length 2 up to this are tried. At most 7.
+        cache: The folder that keeps the decoders' curves, which suit any channel. The default is
+            turboeq in $XDG_CACHE_HOME, or else in ~/.cache.
+        workers: The number of local processes, by default one per core.
+        scheduler: The address of a Dask scheduler, whose workers are used instead.
+        progress: Whether to show a progress bar.
+
+    Returns:
+        `candidates`, the best first, each with its `feedback`, `feedforward` and `threshold_db`;
+        the best code's `inner_iterations`, for TurboReceiver; and the channel's `limit_db`. Levels
+        are Eb/N0.
+    """
     with Workers(workers, scheduler) as pool:
         return search_with(
             DecoderCurves(cache, pool, progress), taps, constellation, rate, max_length

@@ -19,12 +19,23 @@ EQUALIZER_PRIORS = (0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.96, 1)
 #: The loop has converged when the decoder gives this much. A code without a steep curve, such as a
 #: convolutional one, may never give more.
 CONVERGED = 0.95
+#: The tables for Gaussian LLRs run in steps of 0.01 to a standard deviation at which a bit is all
+#: but certain.
+_MOST_SPREAD, _TABLE_POINTS = 12, 1201
+#: Gauss-Hermite nodes per entry. It takes many, since wide LLRs make the integrand's bend sharp.
+_QUADRATURE_NODES = 120
+#: A decoder that gives this much is not run at higher priors, where it can only give 1.
+_SATURATED = 0.99995
+#: The tunnel is checked at this many priors, far more than a measured curve has points.
+_TUNNEL_POINTS = 400
+#: The bisection stops at this width, as thresholds are reported to 0.01 dB.
+_TOLERANCE_DB = 0.005
 
 
 def gaussian_means(function: Callable[[Array], Array]) -> tuple[Array, Array]:
     """Standard deviations, and for each the mean of a function of such Gaussian LLRs for a 1."""
-    spread = np.linspace(0, 12, 1201)
-    nodes, weights = np.polynomial.hermite_e.hermegauss(120)
+    spread = np.linspace(0, _MOST_SPREAD, _TABLE_POINTS)
+    nodes, weights = np.polynomial.hermite_e.hermegauss(_QUADRATURE_NODES)
     return spread, function(
         spread[:, None] ** 2 / 2 + spread[:, None] * nodes
     ) @ weights / weights.sum()
@@ -55,7 +66,15 @@ def gaussian_llrs(bits: Array, information: float, seed: int) -> Array:
 
 @dataclass(frozen=True)
 class ExitCurve:
-    """Information per bit given back, against that given. Calling it interpolates."""
+    """An EXIT curve: the information that a part gives back, against the information given to it.
+
+    Calling it with one or more priors interpolates linearly. All values are mutual information per
+    coded bit, which is 1 for a known bit.
+
+    Args:
+        prior: (points,) a-priori information, in rising order.
+        extrinsic: (points,) extrinsic information at each of those priors.
+    """
 
     prior: Array
     extrinsic: Array
@@ -73,7 +92,16 @@ def equalizer_exit(
     bits: int = 200_000,
     seed: int = 0,
 ) -> ExitCurve:
-    """The curve of an equalizer on a new channel, followed by noise of this variance."""
+    """Measures an equalizer's EXIT curve by simulation, with Gaussian priors.
+
+    Args:
+        equalizer: The equalizer, set up for this channel and noise.
+        channel: A noise-free channel that has not been used yet, so that it starts from silence.
+        noise_var: The complex variance N0 of the noise that is added after the channel.
+        priors: The a-priori information per bit at each point, rising from 0 to 1.
+        bits: The number of bits simulated. All points use the same ones.
+        seed: Chooses the bits, the noise and the priors.
+    """
     constellation = checks.present("the equalizer's constellation", equalizer.constellation)
     link = Link(Uncoded(bits), constellation, interleaver="none", waveform=equalizer.waveform)
     sent = np.concatenate([kernels.random_bits(bits, seed), link.filler])
@@ -103,7 +131,15 @@ def _news(llr: Array, prior: Array, unseen: Array, sent: Array) -> float:
 def decoder_exit(
     code: Code, *, priors: Sequence[float] | None = None, bits: int = 200_000, seed: int = 0
 ) -> ExitCurve:
-    """The curve of a decoder, over whole frames of about this many coded bits."""
+    """Measures a decoder's EXIT curve over its coded bits by simulation, with Gaussian LLRs.
+
+    Args:
+        code: The code, which decodes with its own settings.
+        priors: The a-priori information per coded bit at each point, rising from 0 to 1. None takes
+            a grid that is densest near the code rate.
+        bits: Coded bits per point, rounded to whole frames and at least one.
+        seed: Chooses the bits and the LLRs.
+    """
     if priors is None:  # densest where a good code's curve rises: near its rate
         priors = np.union1d(
             np.linspace(0, 1, 21), np.clip(code.rate + np.linspace(-0.1, 0.15, 21), 0, 1).round(6)
@@ -113,7 +149,7 @@ def decoder_exit(
     )
     found: list[float] = []
     for prior in priors:
-        if found and found[-1] > 0.99995:
+        if found and found[-1] > _SATURATED:
             found.append(1.0)
             continue
         out = code.decode(gaussian_llrs(words, prior, seed + 1))
@@ -135,18 +171,26 @@ def exit_threshold(
     high_db: float,
     converged: float = CONVERGED,
 ) -> float:
-    """The least level at which the loop converges, or infinity if even `high_db` is too low.
+    """Returns the least level in dB at which the turbo loop converges, by bisection.
 
-    `equalizer_at` gives the equalizer's curve at a level in dB.
+    The result is infinity if even `high_db` is too low.
+
+    Args:
+        equalizer_at: A function from a level in dB, such as Eb/N0 or Es/N0, to the equalizer's
+            curve. The result is a level of the same kind.
+        decoder: The decoder's curve, as from decoder_exit().
+        low_db: The lowest level to consider, in dB.
+        high_db: The highest level to consider, in dB.
+        converged: The decoder's extrinsic information per bit at which the loop has converged.
     """
-    passed = np.linspace(0, converged, 400)
+    passed = np.linspace(0, converged, _TUNNEL_POINTS)
 
     def is_open(level: float) -> bool:
         return bool(np.all(decoder(equalizer_at(level)(passed)) > passed))
 
     if not is_open(high_db):
         return math.inf
-    while high_db - low_db > 0.005:
+    while high_db - low_db > _TOLERANCE_DB:
         middle = (low_db + high_db) / 2
         low_db, high_db = (low_db, middle) if is_open(middle) else (middle, high_db)
     return high_db

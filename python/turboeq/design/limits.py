@@ -14,6 +14,18 @@ from ..equalizers.known_channel import MapEqualizer, ShorteningEqualizer
 from ..equalizers.t_detector import TrellisTooLargeError
 from ..modulation.constellation import Constellation
 
+#: A higher Es/N0 is taken as this. The rate no longer changes there, but rounding would change it.
+_MOST_ESN0_DB = 60
+#: The default frame has this many trellis edges in all, which bounds the time that it takes.
+_EDGE_BUDGET = 1 << 27
+#: Its length stays within these: enough for a usable estimate, and for an error near 0.001 bit.
+_LEAST_SYMBOLS, _MOST_SYMBOLS = 10_000, 1_000_000
+#: The limit is searched between an Eb/N0 safely below Shannon's -1.59 dB and the first of these
+#: upper ends that is high enough.
+_LOW_END_DB, _HIGH_ENDS_DB = -4, (5, 12, 25, 50)
+#: The search stops at this width, which is finer than the simulated rate can tell.
+_TOLERANCE_DB = 0.002
+
 
 def information_rate(
     taps: Taps,
@@ -24,19 +36,28 @@ def information_rate(
     symbols: int | None = None,
     seed: int = 0,
 ) -> float:
-    """Bits a symbol that independent, equally likely symbols carry through these taps.
+    """Returns the bits per symbol that independent, equally likely symbols carry through a channel.
 
-    It is Arnold and Loeliger's estimate from one long simulated frame; by default that has up to a
-    million symbols, for an error near 0.001 bit. Es is the received energy. Where the trellis is
-    too large, `memory` gives what a shortening detector of that memory achieves: a lower bound.
+    It is Arnold and Loeliger's estimate from one long simulated frame.
+
+    Args:
+        taps: The channel: 1-D complex taps, one per symbol, a textbook channel's name, or a file.
+        constellation: A Constellation, or a name, GNU Radio object or array of points that makes
+            one.
+        esn0_db: Es/N0 in dB, where Es is the received energy per symbol.
+        memory: None for the optimal detector. Where its trellis is too large, the memory in symbols
+            of a channel-shortening detector, whose rate is a lower bound.
+        symbols: The frame's length. The default is a million, for an error near 0.001 bit, and
+            fewer for a large trellis.
+        seed: Chooses the symbols and the noise.
 
     >>> round(information_rate([1.0], "bpsk", esn0_db=-2.82), 2)
     0.5
     """
     channel, points = StaticChannel(taps), Constellation(constellation)
-    # Beyond 60 dB nothing changes, and rounding would.
     noise_var = noise_var_at(
-        min(checks.number("esn0_db", esn0_db, -100), 60), channel.power_gain * points.energy
+        min(checks.number("esn0_db", esn0_db, -100), _MOST_ESN0_DB),
+        channel.power_gain * points.energy,
     )
     try:
         detector = (
@@ -50,7 +71,7 @@ def information_rate(
             f"small memory (--memory for turboeq limit), the rate is that of a shortening detector"
         ) from error
     width, weights = points.bits_per_symbol, detector.weights
-    usual = min(max((1 << 27) // weights.shape[1], 10_000), 1_000_000)
+    usual = min(max(_EDGE_BUDGET // weights.shape[1], _LEAST_SYMBOLS), _MOST_SYMBOLS)
     count = checks.integer("symbols", usual if symbols is None else symbols, 100, 1 << 26)
     lead = len(channel.taps) + len(detector.filter) + detector.memory
     bits = kernels.random_bits((lead + count) * width, checks.seed(seed))
@@ -70,7 +91,16 @@ def information_rate(
 
 
 def ebn0_limit(taps: Taps, constellation: Any, rate: float, *, memory: int | None = None) -> float:
-    """The least Eb/N0 in dB at which a code of this rate can work, by information_rate()."""
+    """Returns the least Eb/N0 in dB at which a code can work on a channel, by information_rate().
+
+    Args:
+        taps: The channel: 1-D complex taps, one per symbol, a textbook channel's name, or a file.
+        constellation: A Constellation, or a name, GNU Radio object or array of points that makes
+            one.
+        rate: The code rate k / n, from 0.01 to 0.99.
+        memory: None for the optimal detector. Where its trellis is too large, the memory in symbols
+            of a channel-shortening detector, whose limit is an upper bound.
+    """
     target = checks.number("rate", rate, 0.01, 0.99) * Constellation(constellation).bits_per_symbol
 
     def excess(ebn0_db: float) -> float:
@@ -79,7 +109,7 @@ def ebn0_limit(taps: Taps, constellation: Any, rate: float, *, memory: int | Non
             - target
         )
 
-    high = next((db for db in (5, 12, 25, 50) if excess(db) > 0), None)
+    high = next((db for db in _HIGH_ENDS_DB if excess(db) > 0), None)
     if high is None:
         raise ValueError(f"rate {rate} is out of reach at any Eb/N0")
-    return float(scipy.optimize.brentq(excess, -4, high, xtol=0.002))
+    return float(scipy.optimize.brentq(excess, _LOW_END_DB, high, xtol=_TOLERANCE_DB))

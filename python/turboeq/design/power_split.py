@@ -11,9 +11,19 @@ from ..simulation.campaign import Campaign
 from ..simulation.experiment import Experiment, with_values
 from ..simulation.workers import Workers
 
+#: HarqLink's default split, against which gains are given.
 USUAL = [0.8, 0.2]
 #: The first steps tried, in dB, from one layer to the next.
 _STEPS = (0, 3, 6, 9, 13)
+#: Each step of the best grid point is then moved up and down by these many dB, coarse to fine.
+_MOVES = (2, 1)
+#: Shares are rounded to three decimals, and none may become 0, which HarqLink refuses.
+_LEAST_SHARE = 0.001
+#: The figures that are reported come from this many times the packets of a trial in the search, to
+#: make them more exact.
+_FINAL_PACKETS_FACTOR = 3
+#: Packets per batch. A batch is the unit of work, so small ones keep all workers busy.
+_BATCH_PACKETS = 200
 
 
 @dataclass(frozen=True)
@@ -25,7 +35,7 @@ class Split:
 
 def _powers(steps: tuple[float, ...]) -> list[float]:
     powers = 10 ** (-np.cumsum([0, *steps]) / 10)
-    return np.maximum((powers / powers.sum()).round(3), 0.001).tolist()
+    return np.maximum((powers / powers.sum()).round(3), _LEAST_SHARE).tolist()
 
 
 def measure(
@@ -47,7 +57,7 @@ def measure(
         "receivers": experiment.table["receivers"][:1],
         "sweep": {"link.powers": splits, "esn0_db": esn0_db},
         "stop": {"min_frames": packets, "max_frames": packets},
-        "run": {"batch_frames": 200},
+        "run": {"batch_frames": _BATCH_PACKETS},
     }
     campaign = Campaign(Experiment(with_values(experiment.table, changes), experiment.file_named))
     return [
@@ -79,22 +89,29 @@ def best_split(
         return max(tried, key=tried.__getitem__)
 
     best = best_of([(float(step),) * (layers - 1) for step in _STEPS])
-    for move, place in itertools.product((2, 1), range(layers - 1)):
+    for move, place in itertools.product(_MOVES, range(layers - 1)):
         best = best_of(
             [
                 (*best[:place], max(best[place] + way, 0), *best[place + 1 :])
                 for way in (-move, move)
             ]
         )
-    return measure(experiment, esn0_db, [_powers(best)], 3 * packets, experiment.seed + 1, workers)[
-        0
-    ]
+    return measure(
+        experiment,
+        esn0_db,
+        [_powers(best)],
+        _FINAL_PACKETS_FACTOR * packets,
+        experiment.seed + 1,
+        workers,
+    )[0]
 
 
 def compare(
     experiment: Experiment, esn0_db: float, layers: list[int], packets: int, workers: Workers
 ) -> list[Table]:
     """The usual split, and then the best for each number of layers, with its gain."""
-    (usual,) = measure(experiment, esn0_db, [USUAL], 3 * packets, experiment.seed + 1, workers)
+    (usual,) = measure(
+        experiment, esn0_db, [USUAL], _FINAL_PACKETS_FACTOR * packets, experiment.seed + 1, workers
+    )
     found = [usual, *(best_split(experiment, esn0_db, count, packets, workers) for count in layers)]
     return [{**vars(split), "gain": split.throughput - usual.throughput} for split in found]

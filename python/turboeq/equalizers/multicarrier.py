@@ -14,15 +14,35 @@ from .base import LinearChannelEqualizer
 from .linear import prior_of_size
 from .linear_estimators import convolve, diagonal_mmse, silence_unusable
 
+#: Symbols that are worked on at a time, so that their intermediate values stay in the cache.
 _PIECE = 1 << 15
+#: Zero forcing divides by the window, whose mean square is 1. A value below this would amplify the
+#: noise there by over 60 dB.
+_LEAST_WINDOW = 1e-3
+#: Blocks of zeros after a frame, so that the response of the filter that undoes the channel can die
+#: out before the FFT wraps it around.
+_PADDING_BLOCKS = 4
+#: A subcarrier's error variance is a difference, which may come out at 0 or below. It is kept above
+#: this share of the noise at the channel's strongest frequency.
+_LEAST_ERROR_SHARE = 0.01
 
 
 @part("equalizer", "ftn")
 class FtnEqualizer(LinearChannelEqualizer):
-    """Cancels every block's soft estimate, and filters what is left: two FFTs a block.
+    """A soft interference canceller for multicarrier faster-than-Nyquist signals.
 
-    `method` is "mmse" or Abello et al.'s "zero_forcing". It takes one frame at a time. `taps` is a
-    known channel shorter than the hop, which needs "mmse" and costs a few FFTs of the whole frame.
+    It cancels every block's soft estimate and filters what is left, at two FFTs per block. Each
+    call of equalize() takes one whole frame of (blocks - 1) * hop + subcarriers samples.
+
+    Args:
+        waveform: The MulticarrierFtn that was sent.
+        constellation: A Constellation, or a name, GNU Radio object or array of points that makes
+            one.
+        noise_var: The complex noise variance N0 per sample.
+        method: "mmse", or Abello et al.'s "zero_forcing".
+        taps: The known channel: 1-D complex taps, one per sample and at most `hop` of them, a
+            textbook channel's name, or a file. More than one tap needs "mmse", and costs a few FFTs
+            of the whole frame.
     """
 
     waveform: MulticarrierFtn
@@ -40,7 +60,7 @@ class FtnEqualizer(LinearChannelEqualizer):
         self._zero_forcing = (
             checks.choice("method", method, ("mmse", "zero_forcing")) == "zero_forcing"
         )
-        if self._zero_forcing and np.abs(waveform.window).min() < 1e-3:
+        if self._zero_forcing and np.abs(waveform.window).min() < _LEAST_WINDOW:
             raise ValueError(
                 "zero forcing divides by the pulse, and this one is all but 0 somewhere: use "
                 "method 'mmse'"
@@ -78,7 +98,6 @@ class FtnEqualizer(LinearChannelEqualizer):
     def _through_gain(self, samples: Array, prior: Array, limit: float) -> Array:
         """For a flat channel. `prior` has a row for each block."""
         symbols, size, gain = self.constellation.kernel, self.waveform.subcarriers, self.taps[0]
-        # A piece at a time, so that its intermediate values stay in the cache.
         step = max(_PIECE // size, 1)
         pieces = [slice(first, first + step) for first in range(0, len(prior), step)]
         blocks, variances = np.empty((len(prior), size), np.complex64), np.empty(len(prior))
@@ -110,7 +129,7 @@ class FtnEqualizer(LinearChannelEqualizer):
         residual = samples - convolve(waveform.modulate(mean), self.taps)[:count]
         if not silent_start:  # the frame before reaches into these
             residual[: len(self.taps) - 1] = 0
-        length = scipy.fft.next_fast_len(count + 4 * size)
+        length = scipy.fft.next_fast_len(count + _PADDING_BLOCKS * size)
         response = scipy.fft.fft(self.taps, length)
         # The echoes that fall past the frame's end are missing, which counts as noise.
         lost = np.abs(self.taps) ** 2 @ np.arange(len(self.taps)) / count
@@ -136,7 +155,7 @@ class FtnEqualizer(LinearChannelEqualizer):
         )
         error = np.maximum(
             power.real / np.abs(gain) ** 2 - variance,
-            0.01 * self.noise_var / np.abs(response).max() ** 2,
+            _LEAST_ERROR_SHARE * self.noise_var / np.abs(response).max() ** 2,
         )
         return mean + waveform.correlate(cleaned, taper) / gain.astype(np.complex64), np.tile(
             error.astype(np.float32), len(mean)

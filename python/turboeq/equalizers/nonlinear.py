@@ -14,6 +14,9 @@ from .t_detector import check_trellis_size
 
 #: Rows of symbols, the newest first, to the clean sample of each.
 Model = Callable[[Array], Array]
+#: A window that starts or ends in mid-stream has an unknown state there. It reaches this many times
+#: the detector's memory past the frame, so that the effect has faded by then.
+_SETTLING_MEMORIES = 4
 
 
 def _newest_symbol(patterns: Array) -> Array:
@@ -62,13 +65,22 @@ class ModelEqualizer(StreamEqualizer, HasKernel):
 
 @part("equalizer", "volterra_map")
 class VolterraEqualizer(ModelEqualizer):
-    """The MAP equalizer on the trellis of a nonlinear channel."""
+    """The MAP equalizer on the trellis of a nonlinear channel, at one sample per symbol.
+
+    For a constellation of M points the trellis has M^memory states.
+
+    Args:
+        channel: A VolterraChannel, or only its memory in symbols if a rule will learn it.
+        constellation: A Constellation, or a name, GNU Radio object or array of points that makes
+            one.
+        noise_var: The complex noise variance N0.
+    """
 
     def __init__(
         self, channel: VolterraChannel | int, constellation: Any, noise_var: float
     ) -> None:
         super().__init__(channel, constellation, noise_var)
-        self.history = self.lookahead = 4 * self.memory
+        self.history = self.lookahead = _SETTLING_MEMORIES * self.memory
         self.kernel = self.make_kernel()
 
     def make_kernel(self) -> kernels.Siso:
@@ -88,11 +100,20 @@ class VolterraEqualizer(ModelEqualizer):
 
 @part("equalizer", "rbf")
 class RbfEqualizer(ModelEqualizer):
-    """The radial basis function equalizer of Abdulkader et al.
+    """The radial basis function equalizer of Abdulkader et al., at one sample per symbol.
 
-    It judges symbol k - `delay` from the `window` samples up to k, which that paper calls the
-    equalizer's memory. The `feedback` oldest symbols that they depend on are taken from its own
-    earlier decisions, each of which divides the number of centres by the constellation's size.
+    It judges symbol k - `delay` from the `window` samples up to k, which depend on memory + window
+    symbols.
+
+    Args:
+        channel: A VolterraChannel, or only its memory in symbols if a rule will learn it.
+        constellation: A Constellation, or a name, GNU Radio object or array of points that makes
+            one.
+        noise_var: The complex noise variance N0.
+        window: Samples per decision, which that paper calls the equalizer's memory.
+        delay: The decision delay in symbols, below memory + window.
+        feedback: How many of the oldest symbols are taken from its own earlier decisions, below
+            memory + window - delay. Each divides the number of centres by the constellation's size.
     """
 
     def __init__(
@@ -115,7 +136,7 @@ class RbfEqualizer(ModelEqualizer):
                 f"centres, "
                 f"over the limit of 2^{most}: feed more symbols back, or use a shorter window"
             )
-        self.history, self.lookahead = 4 * span, delay
+        self.history, self.lookahead = _SETTLING_MEMORIES * span, delay
         self._shape = width, self.memory + 1, window, delay, feedback
         self.kernel = self.make_kernel()
 

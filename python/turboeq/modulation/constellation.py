@@ -37,10 +37,16 @@ NAMED: dict[str, Callable[[], Array]] = {
 
 
 class Constellation(Shown, HasKernel):
-    """points[label], with the label read most significant bit first.
+    """Maps bits to symbols, and samples to LLRs.
 
-    `points` is a name (unit mean energy, Gray labels unless the name says otherwise), a GNU Radio
-    constellation object, or an array.
+    A symbol is points[label], with the label read most significant bit first. `size` is the number
+    of points, `bits_per_symbol` its logarithm to base 2, and `energy` the mean energy per symbol.
+
+    Args:
+        points: A name, a GNU Radio constellation object, another Constellation, or a 1-D array of
+            2, 4, 8, ... 1,024 complex points. The names are "bpsk", "qpsk", "8psk", "8psk_natural",
+            "16qam", "16apsk" and "64qam". These have unit mean energy, and Gray labels except for
+            "8psk_natural" and DVB-S2's "16apsk".
 
     >>> Constellation("bpsk").map([1, 0]).real
     array([ 1., -1.], dtype=float32)
@@ -70,19 +76,33 @@ class Constellation(Shown, HasKernel):
         return self
 
     def map(self, bits: ArrayLike) -> Array:
-        """One complex64 symbol for every bits_per_symbol bits."""
+        """Returns 1-D complex64 symbols, one for every `bits_per_symbol` bits.
+
+        Args:
+            bits: The bits of a whole number of symbols, each 0 or 1. Any shape is flattened.
+        """
         flat = checks.bits("bits", bits).ravel()
         return self.kernel.map(checks.frames("bits", flat, self.bits_per_symbol))
 
     def demap(self, samples: ArrayLike, noise_var: ArrayLike, prior: ArrayLike = None) -> Array:
-        """Exact extrinsic LLRs. `noise_var` is one number, or one for each sample."""
+        """Returns exact extrinsic LLRs, `bits_per_symbol` per sample, as 1-D float32.
+
+        Args:
+            samples: 1-D complex samples, one per symbol, on the scale of the points.
+            noise_var: The complex noise variance N0: one number, or one per sample.
+            prior: One LLR per bit, or None if nothing is known.
+        """
         for extreme in (np.min(noise_var), np.max(noise_var)):
             checks.noise_var(extreme)
         prior = None if prior is None else checks.llr("prior", prior)
         return self.kernel.demap(checks.samples("samples", samples), noise_var, prior)
 
     def soft_symbols(self, llr: ArrayLike) -> tuple[Array, Array]:
-        """Each symbol's mean and variance, given the LLRs of its bits."""
+        """Returns each symbol's mean (complex64) and variance (float32), as two 1-D arrays.
+
+        Args:
+            llr: `bits_per_symbol` LLRs per symbol, in sending order.
+        """
         return self.kernel.moments(None, None, checks.llr("llr", llr))
 
 

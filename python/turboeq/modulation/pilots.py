@@ -6,6 +6,18 @@ from .. import checks
 from ..conventions import MAX_FRAME, Array, ArrayLike, kernels
 from .constellation import Constellation
 
+#: Up to this many pilots are picked from several draws. More have low sidelobes by chance. This and
+#: the numbers below are part of the waveform: other values give other pilots.
+_MOST_PICKED_PILOTS = 128
+#: The pick is the one of this many random sequences with the least autocorrelation sidelobes.
+_DRAWS = 256
+#: Sidelobes count at lags below this many symbols, since only those within the channel's length
+#: disturb its estimate.
+_LAGS = 8
+#: Points of unit energy are scaled by this before rounding, which keeps their shape while the
+#: correlations stay exact.
+_ROUNDING_SCALE = 64
+
 
 class Pilots:
     """Where a frame's pilots are, and what they are.
@@ -53,14 +65,16 @@ def _pilot_bits(constellation: Constellation, count: int, cycle: int, seed: int)
     """Random bits. A short field that never changes is the best of many draws instead: a poor
     one would leave some channels unobservable in every frame."""
     width = count * constellation.bits_per_symbol
-    if cycle > 1 or not 1 < count <= 128:
+    if cycle > 1 or not 1 < count <= _MOST_PICKED_PILOTS:
         return kernels.random_bits(cycle * width, seed)
-    draws = kernels.random_bits(256 * width, seed).reshape(256, width)
+    draws = kernels.random_bits(_DRAWS * width, seed).reshape(_DRAWS, width)
     # In whole numbers, so that every platform picks the same draw.
-    points = np.round(constellation.map(draws).astype(complex) * 64 / np.sqrt(constellation.energy))
-    points = points.reshape(256, count)
+    points = np.round(
+        constellation.map(draws).astype(complex) * _ROUNDING_SCALE / np.sqrt(constellation.energy)
+    )
+    points = points.reshape(_DRAWS, count)
     lags = np.array(
-        [(points[:, d:] * points[:, : count - d].conj()).sum(1) for d in range(min(count, 8))]
+        [(points[:, d:] * points[:, : count - d].conj()).sum(1) for d in range(min(count, _LAGS))]
     )
     power = lags.real**2 + lags.imag**2
     return draws[np.argmin(power[1:].sum(0) / np.maximum(power[0], 1))]

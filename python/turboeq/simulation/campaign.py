@@ -15,6 +15,18 @@ from .results import Results
 from .tally import Counts, Tally
 from .workers import Workers
 
+#: Seconds between updates of the progress bar. They are rare off a terminal, where each one stays
+#: in the log.
+_TERMINAL_UPDATE_SECONDS, _LOG_UPDATE_SECONDS = 0.2, 5
+#: Batches in flight per worker, so that a worker finds its next one waiting.
+_BATCHES_PER_WORKER = 2
+#: Unfinished points per worker that may get the next batch, so that choosing stays cheap in a long
+#: sweep.
+_POINTS_PER_WORKER = 4
+#: The most batches per worker that a point may have started but not counted. Behind a slow batch,
+#: these may all turn out unneeded.
+_MOST_AHEAD_PER_WORKER = 8
+
 
 class _Point:
     """Batches count strictly in order, and for each receiver only until it is done. So the result
@@ -126,7 +138,9 @@ class Campaign:
                             }
                         )
                     points[index].take(batch, receivers, counts)
-                if progress and time.monotonic() > shown + (0.2 if bar.fp.isatty() else 5):
+                if progress and time.monotonic() > shown + (
+                    _TERMINAL_UPDATE_SECONDS if bar.fp.isatty() else _LOG_UPDATE_SECONDS
+                ):
                     shown = time.monotonic()
                     tallies = [tally for point in points for tally in point.tallies]
                     bar.n = sum(point.progress() for point in points)
@@ -139,12 +153,16 @@ class Campaign:
     def _fill(self, workers: Workers, unfinished: list[int]) -> None:
         """Starts the batches that are least likely to turn out unneeded."""
         size = workers.size
-        while workers.busy < 2 * size - 1:
-            candidates = [(self._points[index].ahead(), index) for index in unfinished[: 4 * size]]
+        while workers.busy < _BATCHES_PER_WORKER * size - 1:
+            candidates = [
+                (self._points[index].ahead(), index)
+                for index in unfinished[: _POINTS_PER_WORKER * size]
+            ]
             ahead, index = min(
-                ((a, i) for a, i in candidates if a is not None), default=(8 * size, 0)
+                ((a, i) for a, i in candidates if a is not None),
+                default=(_MOST_AHEAD_PER_WORKER * size, 0),
             )
-            if ahead >= 8 * size:
+            if ahead >= _MOST_AHEAD_PER_WORKER * size:
                 return
             batch, receivers, frames = self._points[index].start()
             workers.submit(
@@ -183,10 +201,16 @@ def simulate(
     quick: bool = False,
     progress: bool = False,
 ) -> Results:
-    """Runs an experiment: a TOML file, an earlier results.json, or a dict of the same keys.
+    """Runs an experiment, and returns its error rates. They do not depend on the workers.
 
-    With a `folder`, results and plots are written there, and a run that was stopped resumes.
-    `workers` local processes do the work, by default one a core, or else the Dask `scheduler`'s.
+    Args:
+        experiment: A TOML file, an earlier results.json, or a dict of the same keys.
+        folder: Where results and plots are written, and from where a run that was stopped resumes.
+            With None, nothing is written.
+        workers: The number of local processes, by default one per core.
+        scheduler: The address of a Dask scheduler, whose workers are used instead.
+        quick: Whether to put in the values of the experiment's [quick] table, for a short run.
+        progress: Whether to show a progress bar.
     """
     campaign = Campaign(experiment, quick)
     with Workers(workers, scheduler) as pool:

@@ -19,11 +19,25 @@ _MEASURES = ("ber", "ber_low", "ber_high", "fer", "fer_low", "fer_high", "frames
 
 @dataclass(frozen=True)
 class Results(ResultTable):
-    """A campaign's rows, with what it takes to repeat the run, and their files."""
+    """A campaign's results, with what it takes to repeat the run. simulate() returns one.
+
+    Args:
+        name: The experiment's name.
+        swept: The swept keys, the noise level last.
+        rows: The rows of results.csv as dicts, one per receiver, point and measured iteration.
+            `ber` and `fer` have 95% intervals from `_low` to `_high`, and `mi` and `throughput` are
+            in bits per symbol.
+        series: The rows of series.csv: `ber`, `fer` and `mi` by the frame's place in a batch.
+        origin: The experiment, the files that it names, and the software that ran it.
+    """
 
     @staticmethod
     def load(path: PathLike) -> "Results":
-        """From a results.json, or the folder that holds one."""
+        """Reads results that save() or simulate() wrote.
+
+        Args:
+            path: A results.json, the results.csv beside it, or the folder that holds them.
+        """
         path = Path(path).expanduser()
         path = (
             path / "results.json"
@@ -48,7 +62,12 @@ class Results(ResultTable):
             raise FileFormatError(path, f"its rows are damaged: {error!r}") from None
 
     def save(self, folder: PathLike, plot: bool = True) -> None:
-        """Writes results.csv, results.json, series.csv if there are any, and the plots."""
+        """Writes results.json, results.csv, and series.csv if there are series.
+
+        Args:
+            folder: Where to write them. It is made if it does not exist.
+            plot: Whether to write the plots too.
+        """
         folder = Path(folder)
         folder.mkdir(parents=True, exist_ok=True)
         machine = {

@@ -20,8 +20,12 @@ class ResultTable:
     origin: Table = field(default_factory=dict)
 
     def select(self, **values: Any) -> list[Table]:
-        """The rows with these values, and unless `iteration` is given, those of the last iteration.
-        Write a dotted key with '__', as in channel__doppler."""
+        """Returns the rows that have the given values, each as a dict by column.
+
+        Args:
+            **values: Columns and their values, such as esn0_db=6. Write a dotted key with '__', as
+                in channel__doppler. Without `iteration`, only the last iteration's rows count.
+        """
         wanted = {key.replace("__", "."): value for key, value in values.items()}
         rows = self.rows
         if "iteration" not in wanted:
@@ -30,14 +34,21 @@ class ResultTable:
         return [row for row in rows if all(row[key] == value for key, value in wanted.items())]
 
     def one(self, **values: Any) -> Table:
-        """The only row that select() finds."""
+        """Returns the only row that select() finds. Raises ValueError for none or several.
+
+        Args:
+            **values: Columns and their values, as for select().
+        """
         rows = self.select(**values)
         if len(rows) != 1:
             raise ValueError(f"{len(rows)} rows have {values}, not one")
         return rows[0]
 
     def table(self) -> str:
-        """The last iteration's rows, for a terminal."""
+        """Returns the last iteration's rows as aligned text, for a terminal.
+
+        An error rate of 0 is shown as the upper end of its 95% interval, after a '<'.
+        """
         rows = self.select()
         extra = [key for key in ("mi", "throughput") if any(row[key] is not None for row in rows)]
         lines = [["receiver", *self.swept, "frames", "BER", "FER", *extra]]

@@ -9,6 +9,9 @@ from ..conventions import Array
 
 #: One receiver's sums over one batch, as JSON data. Lists go by iteration.
 Counts: TypeAlias = dict[str, Any]
+#: With fewer batches than this, their scatter says too little about the variance. All frames in a
+#: fade are then taken to fail together.
+_LEAST_BATCHES = 5
 
 
 def interval(rate: float, variance: float, trials: float) -> tuple[float, float]:
@@ -62,14 +65,14 @@ class Tally:
         frames, fades = self.frames, float(self._sums["fades"])
         mean = self._sums[key][step] / frames
         variance = max(squares[step] / frames - mean**2, 0) / frames
-        if self.batches < 5:
+        if self.batches < _LEAST_BATCHES:
             variance *= frames / fades
         if self.batches > 1:
             ee, en, nn = self._moments[key][:, step]
             scatter = (
                 (ee - 2 * mean * en + mean**2 * nn) / frames**2 * self.batches / (self.batches - 1)
             )
-            if fades < frames or self.batches >= 5:
+            if fades < frames or self.batches >= _LEAST_BATCHES:
                 variance = max(
                     variance, scatter * (special.stdtrit(self.batches - 1, 0.975) / 1.96) ** 2
                 )

@@ -5,6 +5,10 @@ import numpy as np
 from ..conventions import Array, kernels
 from ..equalizers.t_detector import TDetector
 
+#: The filtered channel's gain is taken as at least this, so that taps near 0 do not give a huge
+#: filter.
+_LEAST_GAIN = 1e-3
+
 
 class FreeWeights:
     """Every edge has its own two weights and bias, so no geometry is assumed."""
@@ -23,7 +27,7 @@ class FreeWeights:
         """The filter and the numbers that suit a linear channel."""
         shortener, _, weights = self._design(taps, noise_var, 0)
         # Gradient steps are the same size for all numbers, so give z a power near 1.
-        scale = 1 / max(np.linalg.norm(np.convolve(shortener, taps)), 1e-3)
+        scale = 1 / max(np.linalg.norm(np.convolve(shortener, taps)), _LEAST_GAIN)
         weights[: 2 * self.size // 3] /= scale
         return shortener * scale, weights
 

@@ -36,8 +36,13 @@ class Waveform(ABC):
 
 @part("waveform", "cyclic_prefix")
 class CyclicPrefix(Waveform):
-    """Sends the last `length` symbols of each block ahead of it, so that a channel of up to
-    length + 1 taps acts on each frequency alone. A block is `block` symbols, or the whole frame.
+    """Sends the last symbols of each block ahead of it.
+
+    A channel of up to length + 1 taps then acts on each frequency alone.
+
+    Args:
+        length: Symbols per prefix.
+        block: Symbols per block without its prefix, or None for one block per frame.
 
     >>> CyclicPrefix(1, 3).add([1, 2, 3])
     array([3, 1, 2, 3])
@@ -56,11 +61,21 @@ class CyclicPrefix(Waveform):
         return f"CyclicPrefix({self.length}, {self.block})"
 
     def add(self, symbols: ArrayLike) -> Array:
-        """One frame's symbols with their prefixes."""
+        """Returns one frame's 1-D samples, with a prefix before each block.
+
+        Args:
+            symbols: The frame's 1-D symbols, a whole number of blocks. For Ofdm they are the
+                subcarriers' values, and each block goes through the inverse FFT first.
+        """
         return self.modulate_frames(np.asarray(symbols)[None])[0]
 
     def remove(self, samples: ArrayLike) -> Array:
-        """One frame's blocks without their prefixes, as (blocks, symbols)."""
+        """Returns one frame's samples without the prefixes, as (blocks, samples per block).
+
+        Args:
+            samples: The frame's 1-D samples, from the start of its first prefix. The result is in
+                the time domain, also for Ofdm.
+        """
         samples = np.asarray(samples)
         size = self.block + self.length if self.block else max(samples.size, self.length + 1)
         return checks.frames("samples", samples, size)[:, self.length :]

@@ -18,11 +18,20 @@ MAX_SUBCARRIERS = 1 << 16
 
 @part("waveform", "multicarrier_ftn")
 class MulticarrierFtn(Waveform, HasKernel):
-    """s[k] = sum over m, n of c[n, m] pulse[k - n hop] exp(j 2 pi m k / subcarriers).
+    """A multicarrier faster-than-Nyquist waveform, whose blocks overlap in time.
 
-    The density subcarriers / hop is from 1 to below 2. `pulse` is "rect", "obe" (least out-of-band
-    energy) or `subcarriers` real numbers, and is scaled to unit energy. `edge_slope` is the angle
-    through which an "obe" edge turns, by default the best.
+    With c[n, m] the symbol of block n on subcarrier m, the samples are
+
+    s[k] = sum over m, n of c[n, m] pulse[k - n hop] exp(j 2 pi m k / subcarriers).
+
+    Args:
+        subcarriers: Symbols per block, which is also the pulse's length in samples.
+        hop: Samples from one block's start to the next. The density subcarriers / hop, in symbols
+            per sample, must be from 1 to below 2.
+        pulse: "rect", "obe" (least out-of-band energy), `subcarriers` real numbers, or a file of
+            them. It is scaled to unit energy.
+        edge_slope: The angle through which the cosine edge of an "obe" pulse turns, in radians from
+            -pi / 2 to 0. None takes the one with the least out-of-band energy.
 
     >>> MulticarrierFtn(192, 128).modulate(np.ones((10, 192))).shape
     (1344,)
@@ -63,13 +72,23 @@ class MulticarrierFtn(Waveform, HasKernel):
         return f"MulticarrierFtn({self.subcarriers}, {self.hop}, pulse {pulse:08x})"
 
     def modulate(self, symbols: ArrayLike) -> Array:
-        """(blocks, subcarriers) symbols to (blocks - 1) hop + subcarriers samples."""
+        """Returns one frame's (blocks - 1) * hop + subcarriers samples, as 1-D complex64.
+
+        Args:
+            symbols: (blocks, subcarriers) complex symbols, or the same in a 1-D array.
+        """
         blocks = checks.frames("symbols", np.asarray(symbols), self.subcarriers)
         blocks = checks.samples("symbols", blocks.ravel()).reshape(blocks.shape)
         return self.kernel.add(scipy.fft.ifft(blocks, norm="ortho"))
 
     def demodulate(self, samples: ArrayLike) -> Array:
-        """The matched filters' outputs, (blocks, subcarriers). Above density 1 they interfere."""
+        """Returns the matched filters' (blocks, subcarriers) outputs.
+
+        Above density 1 the symbols interfere with each other, which FtnEqualizer undoes.
+
+        Args:
+            samples: One frame's (blocks - 1) * hop + subcarriers complex samples, 1-D.
+        """
         return self.correlate(checks.samples("samples", samples), self.window)
 
     def correlate(self, samples: Array, window: Array) -> Array:
@@ -117,7 +136,12 @@ def _pulse(pulse: Any, length: int, hop: int, slope: float | None) -> Array:
 
 @part("waveform", "ofdm")
 class Ofdm(CyclicPrefix):
-    """Orthogonal subcarriers with a cyclic prefix. MmseEqualizer takes it as its waveform."""
+    """Orthogonal subcarriers with a cyclic prefix. MmseEqualizer takes it as its waveform.
+
+    Args:
+        subcarriers: Symbols per block, which is the FFT's size. All subcarriers are used.
+        prefix: Samples per cyclic prefix, at most `subcarriers`.
+    """
 
     def __init__(self, subcarriers: int, prefix: int) -> None:
         super().__init__(

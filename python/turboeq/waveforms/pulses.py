@@ -6,10 +6,16 @@ import scipy.optimize
 
 from ..conventions import Array
 
+#: The root-raised-cosine formula is 0 / 0 where |4 roll_off t| is 1. Times that come this near are
+#: stretched by the larger share, which takes them clear of it.
+_NEAR_SINGULARITY, _STRETCH = 1e-6, 1e-5
+
 
 def root_raised_cosine(times: Array, roll_off: float) -> Array:
     """The pulse of unit energy at these times, in symbols."""
-    t = np.where(np.abs(np.abs(4 * roll_off * times) - 1) < 1e-6, times * (1 + 1e-5), times)
+    t = np.where(
+        np.abs(np.abs(4 * roll_off * times) - 1) < _NEAR_SINGULARITY, times * (1 + _STRETCH), times
+    )
     top = (1 - roll_off) * np.sinc((1 - roll_off) * t) + 4 * roll_off / np.pi * np.cos(
         np.pi * (1 + roll_off) * t
     )

@@ -10,10 +10,15 @@ from .format import MAX_PAYLOAD, PULSE_SPAN, ROLL_OFF, VERSION, BurstFormat, Hea
 
 
 class BurstTransmitter:
-    """Each burst ends in `padding` symbols of silence, which push it out of a radio's buffers.
+    """Turns packets into pulse-shaped bursts, each with a preamble, a header and a CRC.
 
-    No sample's magnitude can exceed `peak`, whatever the data. Without a `link` it uses QPSK with
-    a rate-1/2 5G code.
+    Args:
+        link: The link that carries the payload, or None for QPSK with a rate-1/2 5G code. It must
+            have no waveform, and a code that ends with each frame.
+        samples_per_symbol: Output samples per symbol, from 2 to 256.
+        padding: Symbols of silence at the end of each burst, which push it out of a radio's
+            buffers.
+        peak: The magnitude that no sample can exceed, whatever the data. Full scale is 1.
     """
 
     def __init__(
@@ -41,11 +46,19 @@ class BurstTransmitter:
         self._phases = phases * checks.number("peak", peak, 1e-6, 1) / largest
 
     def burst(self, payload: bytes) -> Array:
-        """The complex64 samples for up to 8,192 bytes."""
+        """Returns one burst as 1-D complex64 samples, and advances `sequence`.
+
+        Args:
+            payload: Up to 8,192 bytes.
+        """
         return self._burst(bytes(payload), False)
 
     def test_burst(self, length: int = 1500) -> Array:
-        """A burst whose payload a receiver knows from its header, so that it can count errors."""
+        """Like burst(), with a payload that a receiver knows from the header, to count errors.
+
+        Args:
+            length: The payload's length in bytes, up to 8,192.
+        """
         return self._burst(
             known_payload(self.sequence, checks.integer("length", length, 0, MAX_PAYLOAD)), True
         )

@@ -22,11 +22,23 @@ MAX_LAYERS = 16
 
 @part("link", "harq")
 class HarqLink(Shown):
-    """Each transmission is the sum of one codeword a layer, behind a cyclic prefix.
+    """What both ends of a multi-layer hybrid ARQ link agree on.
 
-    The layers have the shares `powers` of the power, which are scaled to add up to 1. A packet is
-    sent again up to `retransmissions` times. With `pilots`, a known block of that many symbols and
-    its own prefix comes first. A codeword holds `payload_bytes` at most, and a CRC-32.
+    Each transmission is the sum of one codeword per layer, behind a cyclic prefix, and has
+    `frame_length` samples at one sample per symbol. A codeword holds a packet of at most
+    `payload_bytes` bytes, and a CRC-32.
+
+    Args:
+        code: Every layer's code. It must end with each frame, and have k of 41 bits or more.
+        constellation: Every layer's constellation, in any form that Constellation takes.
+        powers: Each layer's share of the power, linear and not in dB. The shares are scaled to add
+            up to 1, and their number is the number of layers, at most 16.
+        phases_degrees: Each layer's phase rotation in degrees, or empty for none.
+        retransmissions: The most times that a packet is sent again, from 0 to 15.
+        prefix: Symbols in the cyclic prefix. The channel may have up to prefix + 1 taps.
+        pilots: Symbols in a known block that comes first, with a prefix of its own: at least 2 *
+            prefix + 4, or 0 if the receiver is told the channel.
+        seed: Chooses the layers' interleavers.
     """
 
     def __init__(
@@ -76,7 +88,7 @@ class HarqLink(Shown):
 
     @property
     def bits_per_symbol(self) -> float:
-        """With every layer busy, and the CRC counted as information."""
+        """Information bits per data symbol with every layer busy. The CRC counts as information."""
         return self.layers * self.layer_links[0].bits_per_symbol
 
     def packet_bits(self, packet: int, payload: bytes) -> Array:
@@ -113,14 +125,24 @@ def _crc(packet: int, bits: Array) -> Array:
 
 @dataclass(frozen=True)
 class Transmission:
+    """What HarqTransmitter.next() returns: a header, and `frame_length` complex samples, 1-D."""
+
     #: It travels beside the samples, as a control channel's would.
     header: Header
     samples: Array
 
 
 class HarqTransmitter:
-    """send() queues a packet, next() makes a transmission, and feedback() takes the answer."""
+    """The sending end of a multi-layer hybrid ARQ link.
 
+    send() queues a packet, next() makes a transmission, and feedback() takes the answer. Packets
+    get the ids 0, 1, 2, ... in the order of send().
+
+    Args:
+        link: The HarqLink that the receiver also has.
+    """
+
+    #: The most packets in the queue, which bounds its memory if the source outruns the link.
     MAX_WAITING = 1 << 16
 
     def __init__(self, link: HarqLink) -> None:
@@ -130,10 +152,15 @@ class HarqTransmitter:
 
     @property
     def waiting(self) -> int:
-        """Packets that have not been sent yet."""
+        """The number of queued packets that have not been sent yet."""
         return len(self._sender.waiting)
 
     def send(self, payload: bytes) -> None:
+        """Queues a packet. Raises ValueError if MAX_WAITING packets are waiting already.
+
+        Args:
+            payload: At most `link.payload_bytes` bytes.
+        """
         if len(payload) > self.link.payload_bytes:
             raise ValueError(
                 f"a packet has at most {self.link.payload_bytes} bytes, not {len(payload)}"
@@ -143,10 +170,21 @@ class HarqTransmitter:
         self._sender.waiting.append(bytes(payload))
 
     def feedback(self, feedback: Feedback) -> None:
+        """Takes the receiver's answer, and frees the layers of the packets that it acknowledges.
+
+        Args:
+            feedback: The `feedback` of a result of HarqReceiver.receive(). It may be late, lost or
+                repeated: a packet without an ACK counts as not received.
+        """
         self._sender.feedback(feedback)
 
     def next(self) -> Transmission | None:
-        """None if there is nothing to send."""
+        """Makes the next transmission, from unacknowledged packets and new ones on the free layers.
+
+        Returns:
+            Its `header` and its `samples`, a 1-D complex array of `link.frame_length`, or None if
+            there is nothing to send.
+        """
         if self._sender.is_idle():
             return None
         link, (header, payloads) = self.link, self._sender.next()

@@ -19,6 +19,8 @@ class Header:
 
 @dataclass(frozen=True)
 class Feedback:
+    """The answer to a transmission: the ids of its packets that are decoded, and of the others."""
+
     #: The transmission that it answers.
     number: int
     ack: tuple[int, ...]

@@ -16,10 +16,21 @@ from .link import HarqLink
 from .protocol import Feedback, Header, Ledger
 
 COMBINING = ("mimo", "joint", "llr_input", "llr_output")
+#: The noise is taken as no more than 70 dB below the channel's gain, so that rounding in single
+#: precision stays below it.
+_LEAST_NOISE_SHARE = 1e-7
+#: Floors that keep a division finite, at a null of the channel and when the input is silent.
+_LEAST_POWER_GAIN, _LEAST_NOISE_VAR = 1e-20, 1e-30
+#: The newest pilot block's share in the running noise variance, since one block's is rough.
+_NOISE_STEP = 0.1
+#: An estimate that is off by this factor means that the noise has changed, and is taken as it is.
+_NOISE_JUMP = 3
 
 
 @dataclass(frozen=True)
 class HarqOutcome:
+    """What HarqReceiver.receive() returns: the answer for the transmitter, and packets."""
+
     feedback: Feedback
     #: (id, payload) of the packets that are now settled, in order. A dropped one's payload is None.
     packets: list[tuple[int, bytes | None]]
@@ -71,7 +82,7 @@ def joint_estimate(
             solved[later] = solved[later] - direction * (
                 scale * np.sum(direction.conj() * channels[later], 0)
             )
-    gain = np.sqrt(np.maximum(np.sum(own.conj() * solved[-1], 0).real, 1e-20))
+    gain = np.sqrt(np.maximum(np.sum(own.conj() * solved[-1], 0).real, _LEAST_POWER_GAIN))
     weights, error = diagonal_mmse(gain, 1.0, variance)
     return scipy.fft.ifft(
         weights / gain * np.sum(solved[-1].conj() * residuals, 0), norm="ortho"
@@ -80,11 +91,18 @@ def joint_estimate(
 
 @part("receiver", "harq")
 class HarqReceiver:
-    """Decodes the layers of each transmission, strongest first, for up to `iterations` rounds.
+    """The receiving end of a multi-layer hybrid ARQ link.
 
-    `combining` is "mimo" (MMSE over all layers and buffered transmissions), "joint" (Assimi et
-    al.'s filter, which takes the other layers as cancelled), or one of the baselines that equalize
-    each transmission alone and add LLRs at the decoder: "llr_input" or "llr_output".
+    It decodes the layers of each transmission, strongest first, and cancels those that decode.
+
+    Args:
+        link: The HarqLink that the transmitter also has.
+        combining: How a packet's transmissions are combined. "mimo" is the MMSE filter over all
+            layers and buffered transmissions. "joint" is Assimi et al.'s filter, which takes the
+            other layers as cancelled. The baselines "llr_input" and "llr_output" equalize each
+            transmission alone, and add LLRs at the decoder's input or output. "llr_output" needs a
+            terminated feed-forward convolutional code without puncturing.
+        iterations: The most rounds of equalizing and decoding all layers, per transmission.
     """
 
     def __init__(self, link: HarqLink, combining: str = "mimo", iterations: int = 1) -> None:
@@ -104,7 +122,21 @@ class HarqReceiver:
     def receive(
         self, header: Header, samples: ArrayLike, taps: Taps = None, noise_var: float | None = None
     ) -> HarqOutcome:
-        """Takes one transmission. Without `taps` and `noise_var` they come from its pilot block."""
+        """Takes one transmission.
+
+        Unless both `taps` and `noise_var` are given, both are estimated from its pilot block.
+
+        Args:
+            header: The transmission's header, as HarqTransmitter.next() gave it.
+            samples: Its `link.frame_length` complex samples, 1-D, one per symbol.
+            taps: The channel during this transmission: up to prefix + 1 complex taps, one per
+                symbol, a textbook channel's name, or a file.
+            noise_var: The complex noise variance N0.
+
+        Returns:
+            `feedback` for the transmitter, and the `packets` that are now settled, in order, as
+            (id, payload). A dropped packet's payload is None.
+        """
         link = self.link
         samples = silence_unusable(checks.samples("samples", samples))
         if len(samples) != link.frame_length or len(header.packets) != link.layers:
@@ -124,7 +156,11 @@ class HarqReceiver:
         )
 
     def flush(self) -> list[tuple[int, bytes | None]]:
-        """Ends the stream: packets that still wait are delivered or dropped."""
+        """Ends the stream, and returns the packets that were still held back.
+
+        Returns:
+            (id, payload) pairs in order. The payload is None for a packet that was not decoded.
+        """
         return self._ledger.flush()
 
     def _channel(self, samples: Array, taps: Taps, noise_var: float | None) -> tuple[Array, float]:
@@ -135,18 +171,19 @@ class HarqReceiver:
                 raise ValueError(
                     f"{len(known)} taps need a prefix of {len(known) - 1}, not {link.prefix.length}"
                 )
-            return known, max(checks.noise_var(noise_var), 1e-7 * energy_of(known))
+            return known, max(checks.noise_var(noise_var), _LEAST_NOISE_SHARE * energy_of(known))
         if not link.pilots:
             raise ValueError(
                 "the link has no pilots, so each transmission needs its taps and noise_var"
             )
         estimate, noise = link.estimate_channel(samples)
-        # One block's estimate is rough, so it is averaged, unless the noise has plainly changed.
         self._noise_var += (noise - self._noise_var) * (
-            0.1 if noise / 3 < self._noise_var < noise * 3 else 1
+            _NOISE_STEP if noise / _NOISE_JUMP < self._noise_var < noise * _NOISE_JUMP else 1
         )
         return estimate, max(
-            self._noise_var * (1 + len(estimate) / link.pilots), 1e-7 * energy_of(estimate), 1e-30
+            self._noise_var * (1 + len(estimate) / link.pilots),
+            _LEAST_NOISE_SHARE * energy_of(estimate),
+            _LEAST_NOISE_VAR,
         )
 
     def _buffer(self, header: Header, samples: Array, taps: Array, noise_var: float) -> None:
