@@ -60,13 +60,13 @@ def test_presets(preset, delay_ms, spread_hz):
 
 
 def test_fractional_jakes_paths_have_the_frequency_and_time_correlation_of_their_profile():
-    delays, powers, doppler = np.array([0.0, 1.3, 3.75]), np.array([0.5, 0.3, 0.2]), 5e-3
+    delays, powers, doppler = np.array([0.0, 1.3, 3.75]), np.array([0.5, 0.3, 0.2]), 2e-2
     taps = tq.JakesChannel(np.sqrt(powers), doppler, delays=delays).taps_at(0, 400_000)
 
     def response(frequency):
         return taps @ np.exp(-2j * np.pi * frequency * (np.arange(taps.shape[1]) - 4))
 
-    for low, high, lag in (0, 0.1, 0), (-0.25, 0.2, 0), (0.1, 0.15, 50), (0, 0, 120):
+    for low, high, lag in (0, 0.1, 0), (-0.25, 0.2, 0), (0.1, 0.15, 12), (0, 0, 30):
         found = np.mean(response(high)[lag:] * response(low)[: len(taps) - lag].conj())
         by_delay = powers @ np.exp(-2j * np.pi * (high - low) * delays)
         assert found == pytest.approx(by_delay * special.j0(2 * np.pi * doppler * lag), abs=0.03)
@@ -83,7 +83,7 @@ def test_two_samples_per_symbol_are_gnuradios_pulse_with_the_symbols_energy(dela
 
 
 def test_antennas_fade_independently():
-    heard = tq.JakesChannel("flat", 0.01, antennas=4).apply(np.ones(1_000_000))
+    heard = tq.JakesChannel("flat", 0.01, antennas=4).taps_at(0, 400_000)[..., 0]
     np.testing.assert_allclose(heard.T @ heard.conj() / len(heard), np.eye(4), atol=0.06)
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+import scipy.ndimage
 
 from ..conventions import Array, kernels
 from .common_phase import follow_phase, unit_phasors
@@ -16,6 +17,11 @@ from .response import Shapes, Snapshots
 _RUN = 32
 #: A Gaussian sample's power exceeds this many times the median once in a million.
 _IMPULSE = 20
+#: A crash lasts less than half of this many runs, and fading lifts no run above their median by
+#: more than this factor.
+_WIDE_RUNS, _FADING_PEAK = 21, 5
+#: The noise is never taken as less than this many standard deviations of its estimate.
+_ROUGH_DEVIATIONS = 2
 #: A sample's error is an outlier at this many times the expected one, and a run's at this many.
 _OUTLIER, _NOISY_RUN = 10, 2.5
 
@@ -41,7 +47,8 @@ class Block:
             power = samples.real**2 + samples.imag**2
             usable = (power > 0) & (power < MOST_POWER)
         power = np.where(usable, power, 0)
-        if power.max() > 0.5 * _IMPULSE * power.mean():
+        typical = np.sort(power[:, ::8])[:, self.count // 16]
+        if (power.max(1) > _IMPULSE * typical).any():
             usable &= ~_impulses(power)
         self.samples: Array = np.where(usable, samples, 0)
         #: (branches, count): 1 for a sample that was heard, and 0 for an erased one.
@@ -75,10 +82,14 @@ def _runs(values: Array) -> Array:
 
 
 def _impulses(power: Array) -> Array:
-    medians = np.pad(np.median(_runs(power), 2), ((0, 0), (1, 1)), "edge")
-    # The louder neighbour counts, so that the edge of a signal is no impulse.
-    level = np.maximum(np.maximum(medians[:, :-2], medians[:, 2:]), medians[:, 1:-1])
-    return power > _IMPULSE * np.repeat(level, _RUN, 1)[:, : power.shape[1]]
+    medians = np.median(_runs(power), 2)
+    # The loudest neighbour counts, so that the edge of a signal is no impulse.
+    near = scipy.ndimage.maximum_filter(medians, (1, 3))
+    wide = scipy.ndimage.median_filter(medians, (1, _WIDE_RUNS), mode="mirror")
+    wide[wide == 0] = np.inf  # beside silence, anything is loud
+    limit = _IMPULSE * np.minimum(near, _FADING_PEAK * wide)
+    limit[medians > limit / 2] = 0  # in a crash, even the quiet samples are noise
+    return power > np.repeat(limit, _RUN, 1)[:, : power.shape[1]]
 
 
 @dataclass
@@ -124,7 +135,9 @@ class Fit:
         sure = block.heard * (noise / (noise + self.blur)) ** 2
         errors = np.minimum(self.errors, _OUTLIER * (noise + self.blur + self.doubt)) - self.blur
         samples = sure.sum(1, float) + 1e-9
-        return (sure * errors).sum(1, float) / samples, samples
+        # Where much blur was taken off, the rest is known only roughly, and too little does harm.
+        rough = _ROUGH_DEVIATIONS * np.sqrt(((sure * self.blur) ** 2).sum(1, float))
+        return np.maximum((sure * errors).sum(1, float), rough) / samples, samples
 
     def phase_evidence(self, block: Block, phasors: Array) -> tuple[Array, Array]:
         """`match` and `precision`, as follow_phase() takes them, with `phasors` taken out."""

@@ -118,6 +118,7 @@ class Estimate:
     def misfit(self) -> tuple[float, float]:
         """The last fit's error over the noise that was assumed, and on how many samples."""
         errors, samples = self.fit.noise(self.block, self.noise)
+        errors = np.maximum(errors, self._least_noise)
         return float(samples @ (errors / self.noise) / samples.sum()), float(samples.sum())
 
     def measure_noise(self) -> None:

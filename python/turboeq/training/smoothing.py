@@ -39,6 +39,8 @@ _CALM_FRAMES, _CALM_INTERVAL = 8, 4
 #: Pilots that fit worse than this many times the noise, plus this many standard deviations of that
 #: ratio, come from another channel.
 _MISFIT_FACTOR, _MISFIT_DEVIATIONS = 3.0, 6.0
+#: So do this many pilots with less than this share of the noise, as after a drop in gain.
+_SURE_SAMPLES, _QUIETER = 30, 0.15
 #: The log-likelihood by which a faster rung must win in one frame, and a slower one over several.
 #: Too slow a rung loses frames, and too fast a one only adds a little noise.
 _FASTER_MARGIN, _SLOWER_MARGIN = 2.0, 6.0
@@ -149,6 +151,7 @@ class SmoothingRule(Rule):
             estimate.refit(known, (-2, -1, 1, 2), _SLOWER_MARGIN)
         ratio, samples = estimate.misfit()
         self._misfits = ratio > _MISFIT_FACTOR + _MISFIT_DEVIATIONS / math.sqrt(samples)
+        self._misfits |= samples > _SURE_SAMPLES and ratio < _QUIETER
         return None if self._misfits else estimate
 
     def refine(self, frame: Frame) -> None:
