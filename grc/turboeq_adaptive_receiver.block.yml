@@ -53,10 +53,21 @@ parameters:
   options: ['False', 'True']
   option_labels: ['No', 'Yes']
   hide: part
+- id: sps
+  label: Samples per symbol
+  dtype: int
+  default: '1'
+  hide: part
+- id: antennas
+  label: Antennas
+  dtype: int
+  default: '1'
+  hide: part
 
 inputs:
 - domain: stream
   dtype: complex
+  multiplicity: ${ antennas }
 
 outputs:
 - label: bits
@@ -88,8 +99,14 @@ outputs:
   id: symbols
   optional: true
   hide: ${ keep_symbols == 'False' }
+- domain: message
+  id: paths
+  optional: true
+  hide: ${ keep_symbols == 'False' }
 
 asserts:
+- ${ 1 <= antennas <= 8 }
+- ${ sps in (1, 2) }
 - ${ isinstance(link, turboeq.Link) }
 - ${ memory >= 0 }
 - ${ iterations > 0 }
@@ -98,13 +115,14 @@ asserts:
 
 templates:
   imports: from gnuradio import turboeq
-  make: turboeq.adaptive_receiver_cb(${link}, memory=${memory}, rule=${rule}, iterations=${iterations}, known_bits=${known_bits}, weights=${weights}, keep_symbols=${keep_symbols}, length_tag_key=${length_tag_key})
+  make: turboeq.adaptive_receiver_cb(${link}, memory=${memory}, rule=${rule}, iterations=${iterations}, known_bits=${known_bits}, weights=${weights}, keep_symbols=${keep_symbols}, samples_per_symbol=${sps}, antennas=${antennas}, length_tag_key=${length_tag_key})
 
 documentation: |
   The T-Detector and the decoder, told nothing about the channel. The rule is "tracking",
-  "gradient", or the id of a Tracking Rule or Gradient Rule.
+  "smoothing", "gradient", the id of a rule block, or a rule of your own.
 
-  The stream must start on a frame's first sample, at one sample a symbol. llr is the
+  The stream must start on a frame's first sample: otherwise use the Stream Receiver. Two
+  samples per symbol or several antennas need a Smoothing Rule. llr is the
   equalizer's n LLRs. mi (bit/symbol), noise and ok are one estimate a frame. status gives
   their means, and taps the channel as a PDU for a QT GUI Time Sink. symbols is for a QT GUI
   Constellation Sink of type Complex Message.

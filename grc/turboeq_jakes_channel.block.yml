@@ -32,6 +32,21 @@ parameters:
   dtype: string
   default: '""'
   hide: ${ 'none' if length_tag_key else 'part' }
+- id: delays
+  label: 'Delays (None: 0, 1, 2, ...)'
+  dtype: raw
+  default: None
+  hide: part
+- id: sps
+  label: Output samples per symbol
+  dtype: int
+  default: '1'
+  hide: part
+- id: antennas
+  label: Antennas
+  dtype: int
+  default: '1'
+  hide: part
 
 inputs:
 - domain: stream
@@ -40,18 +55,29 @@ inputs:
 outputs:
 - domain: stream
   dtype: complex
+  multiplicity: ${ antennas }
 
 asserts:
+- ${ 1 <= antennas <= 8 }
+- ${ sps in (1, 2) }
 - ${ len(turboeq.channel_taps(taps)) > 0 }
 - ${ 0 <= doppler <= 0.5 }
 
 templates:
   imports: from gnuradio import turboeq
-  make: turboeq.channel_cc(turboeq.JakesChannel(${taps}, ${doppler}, ${constant_power}, ${seed}), length_tag_key=${length_tag_key})
+  make: turboeq.channel_cc(turboeq.JakesChannel(${taps}, ${doppler}, ${constant_power}, ${seed}, delays=${delays}, samples_per_symbol=${sps}, antennas=${antennas}), length_tag_key=${length_tag_key})
+  callbacks:
+  - |-
+    ## GRC overlooks the variable in link.code, but finds it in (link).code.
+    <% import re; seen = lambda text: re.sub(r'''("[^"]*"|'[^']*')|(?<![\w.])([A-Za-z_]\w*)(?=\.)''', lambda m: m[1] or f"({m[2]})", text) %>\
+    self.${id}.channel.set_doppler(${seen(doppler)})
 
 documentation: |
   Independent Rayleigh taps whose mean powers are those of the given taps. Doppler is in
-  cycles a sample. Taps are a list, a file or a name: "flat", "proakis_a", "proakis_b",
+  cycles per input sample, and may change while running. Taps are a list, a file or a name: "flat", "proakis_a", "proakis_b",
   "proakis_c", "douillard", "dicode", "epr4".
+
+  With fractional delays or two output samples per symbol, the input counts as symbols, and
+  each path is a pulse that peaks 4 symbols after its delay.
 
 file_format: 1

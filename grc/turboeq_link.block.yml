@@ -44,8 +44,14 @@ parameters:
   dtype: int
   default: '0'
   hide: part
+- id: crc
+  label: CRC bits
+  dtype: int
+  default: '0'
+  options: ['0', '16', '32']
+  hide: part
 
-value: ${ turboeq.Link(code, constellation, pilots, pilot_fields=pilot_fields, pilot_cycle=pilot_cycle, interleaver=interleaver, waveform=waveform, seed=seed) }
+value: ${ turboeq.Link(code, constellation, pilots, pilot_fields=pilot_fields, pilot_cycle=pilot_cycle, interleaver=interleaver, waveform=waveform, seed=seed, crc=crc) }
 
 asserts:
 - ${ pilots >= 0 }
@@ -55,12 +61,12 @@ asserts:
 templates:
   imports: from gnuradio import turboeq
   var_make: 'self.${id} = ${id} = turboeq.Link(${code}, ${constellation}, ${pilots}, **{"pilot_fields": ${pilot_fields}, "pilot_cycle": ${pilot_cycle}, "interleaver": ${interleaver}, "waveform": ${waveform},
-    "seed": ${seed}})'
+    "seed": ${seed}, "crc": ${crc}})'
   callbacks:
   - |-
     ## GRC overlooks the variable in link.code, but finds it in (link).code.
     <% import re; seen = lambda text: re.sub(r'''("[^"]*"|'[^']*')|(?<![\w.])([A-Za-z_]\w*)(?=\.)''', lambda m: m[1] or f"({m[2]})", text) %>\
-    self.set_${id}(turboeq.Link(${seen(code)}, ${seen(constellation)}, ${seen(pilots)}, **{"pilot_fields": ${seen(pilot_fields)}, "pilot_cycle": ${seen(pilot_cycle)}, "interleaver": ${seen(interleaver)}, "waveform": ${seen(waveform)}, "seed": ${seen(seed)}}))
+    self.set_${id}(turboeq.Link(${seen(code)}, ${seen(constellation)}, ${seen(pilots)}, **{"pilot_fields": ${seen(pilot_fields)}, "pilot_cycle": ${seen(pilot_cycle)}, "interleaver": ${seen(interleaver)}, "waveform": ${seen(waveform)}, "seed": ${seen(seed)}, "crc": ${seen(crc)}}))
 
 documentation: |
   All that both ends agree on. A frame is one codeword, interleaved and mapped, plus pilots.
@@ -70,5 +76,8 @@ documentation: |
 
   The constellation is "bpsk", "qpsk", "8psk", "16qam", "64qam", "16apsk", "8psk_natural", a
   constellation object or a list of points.
+
+  A CRC takes its bits from the code's k, so use (link).code.k for the rest. It makes a
+  receiver's ok a fact, and packets in a stream need it.
 
 file_format: 1

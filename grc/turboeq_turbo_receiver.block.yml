@@ -68,10 +68,21 @@ parameters:
   options: ['False', 'True']
   option_labels: ['No', 'Yes']
   hide: part
+- id: sps
+  label: Samples per symbol
+  dtype: int
+  default: '1'
+  hide: part
+- id: antennas
+  label: Antennas
+  dtype: int
+  default: '1'
+  hide: part
 
 inputs:
 - domain: stream
   dtype: complex
+  multiplicity: ${ antennas }
 
 outputs:
 - label: bits
@@ -108,8 +119,14 @@ outputs:
   id: symbols
   optional: true
   hide: ${ keep_symbols == 'False' }
+- domain: message
+  id: paths
+  optional: true
+  hide: ${ keep_symbols == 'False' }
 
 asserts:
+- ${ 1 <= antennas <= 8 }
+- ${ sps in (1, 2) }
 - ${ isinstance(link, turboeq.Link) }
 - ${ isinstance(equalizer, turboeq.Equalizer) }
 - ${ iterations > 0 }
@@ -117,7 +134,7 @@ asserts:
 
 templates:
   imports: from gnuradio import turboeq
-  make: turboeq.turbo_receiver_cb(${link}, ${equalizer}, iterations=${iterations}, early_stop=${early_stop}, inner_iterations=${inner}, rule=${rule}, known_bits=${known_bits}, keep_iterations=${keep == 'True' or outputs != '0'}, keep_symbols=${keep_symbols}, length_tag_key=${length_tag_key})
+  make: turboeq.turbo_receiver_cb(${link}, ${equalizer}, iterations=${iterations}, early_stop=${early_stop}, inner_iterations=${inner}, rule=${rule}, known_bits=${known_bits}, keep_iterations=${keep == 'True' or outputs != '0'}, keep_symbols=${keep_symbols}, samples_per_symbol=${sps}, antennas=${antennas}, length_tag_key=${length_tag_key})
   callbacks:
   - |-
     ## GRC overlooks the variable in link.code, but finds it in (link).code.
@@ -129,7 +146,8 @@ documentation: |
   while running; with one the channel is estimated. each gives the bits after every
   iteration, for an Error Meter.
 
-  The stream must start on a frame's first sample, at one sample a symbol. llr is the
+  The stream must start on a frame's first sample: otherwise use the Stream Receiver. Two
+  samples per symbol or several antennas need a Smoothing Rule. llr is the
   equalizer's n LLRs. mi (bit/symbol), noise and ok are one estimate a frame. status gives
   their means, and taps the channel as a PDU for a QT GUI Time Sink. symbols is for a QT GUI
   Constellation Sink of type Complex Message.

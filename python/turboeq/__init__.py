@@ -58,6 +58,8 @@ from .modems.bursts.receiver import BurstReceiver
 from .modems.bursts.transmitter import BurstTransmitter
 from .modems.harq.link import HarqLink, HarqTransmitter
 from .modems.harq.receiver import HarqReceiver
+from .modems.stream.receiver import StreamReceiver
+from .modems.stream.transmitter import StreamTransmitter
 from .modulation.constellation import Constellation
 from .modulation.interleaver import Interleaver
 from .receivers.adaptive import AdaptiveReceiver

@@ -184,7 +184,7 @@ class BlockOverlap:
 class Sampler:
     def __init__(self, bank: numpy.typing.ArrayLike | None, phases: int) -> None:
         ...
-    def sample(self, samples: numpy.typing.ArrayLike | None, first: float, step: float, count: int, offset: complex, phase: float, frequency: float) -> numpy.ndarray:
+    def sample(self, samples: numpy.typing.ArrayLike | None, first: float, step: float, count: int, offset: complex, phase: float, frequency: float, mix_first: bool) -> numpy.ndarray:
         ...
 class SymbolLikelihood:
     def __init__(self, taps: numpy.typing.ArrayLike | None, branches: int, length: int, samples: numpy.typing.ArrayLike | None, weight: numpy.typing.ArrayLike | None, silent_start: bool, energy: float) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from . import checks
 from .codes.base import Code
+from .codes.crc import CrcCode
 from .conventions import Array, ArrayLike, Shown, certain, kernels
 from .files.text import PathLike
 from .modulation.constellation import Constellation
@@ -20,9 +21,20 @@ from .waveforms.base import Waveform
 class Link(Shown):
     """A frame is one codeword: interleaved, mapped, and with `pilots` known symbols added.
 
-    The pilots stand at the frame's start, or in `pilot_fields` groups spread over it. They are the
-    same in every frame unless `pilot_cycle` is larger than 1; then a receiver must start on the
-    first frame. Known bits fill up the last symbol, and a waveform's last block.
+    Known bits fill up the last symbol, and a waveform's last block.
+
+    Args:
+        code: The channel code. With a `crc`, the link's own `code` has that many fewer bits, k.
+        constellation: A name, a GNU Radio constellation or an array of points.
+        pilots: Known symbols per frame.
+        pilot_fields: The groups that they stand in, spread evenly from the frame's start on.
+        pilot_cycle: The frames after which the pilots repeat. If that is more than 1, a receiver
+            that does not search for the frames must start on the first.
+        interleaver: An Interleaver of the code's n, or "random", "s_random" or "none".
+        waveform: What turns a frame's symbols into samples, or None to send them as they are.
+        seed: For the interleaver, the pilots and the filling.
+        crc: 16 or 32 bits of each frame that check the others, or 0. A receiver's `ok` is then that
+            check, rather than the decoder's belief.
 
     >>> from gnuradio.turboeq import NrLdpcCode
     >>> Link(NrLdpcCode(100, 200), "qpsk", pilots=11).frame_length
@@ -40,8 +52,10 @@ class Link(Shown):
         interleaver: Interleaver | str = "random",
         waveform: Waveform | None = None,
         seed: int = 0,
+        crc: int = 0,
     ) -> None:
-        self.code: Code = checks.instance("code", code, Code)
+        checks.instance("code", code, Code)
+        self.code: Code = CrcCode(code, crc) if checks.integer("crc", crc) else code
         self.constellation = Constellation(constellation)
         self.waveform = waveform and checks.instance("waveform", waveform, Waveform)
         self.seed = checks.seed(seed)
@@ -80,7 +94,7 @@ class Link(Shown):
 
     @property
     def bits_per_symbol(self) -> float:
-        """Information bits a data symbol. This relates Eb/N0 to Es/N0: pilots are not counted."""
+        """Information bits per data symbol, which relates Eb/N0 to Es/N0. Pilots do not count."""
         return self.code.rate * self.constellation.bits_per_symbol
 
     def transmit(self, bits: ArrayLike) -> Array:
@@ -88,6 +102,24 @@ class Link(Shown):
         return self.modulate_words(
             self.code.encode(checks.frames("bits", np.asarray(bits), self.code.k))
         )
+
+    def known_samples(self) -> Array:
+        """Internal: (pilot cycle, frame_length) samples that the pilots alone give."""
+        blanks = np.zeros((self.pilots.cycle, len(self.pilots.data_places)))
+        frames = self.pilots.insert(blanks).reshape(self.pilots.cycle, -1)
+        return self.waveform.modulate_frames(frames) if self.waveform else frames
+
+    def soft_samples(self, llr: Array, first_frame: int) -> tuple[Array, Array]:
+        """Internal: each sample's mean and variance, for (frames, n) LLRs in codeword order."""
+        rows = self.known_llr[(first_frame + np.arange(len(llr))) % self.pilots.cycle]
+        rows[:, self.word_places] = llr
+        mean, variance = self.constellation.soft_symbols(rows)
+        if self.waveform:
+            shape = len(llr), self.frame_symbols
+            mean, variance = self.waveform.soft_samples(
+                mean.reshape(shape), variance.reshape(shape)
+            )
+        return mean.ravel(), variance.ravel()
 
     def with_code(self, code: Code) -> "Link":
         """Internal: the same frames, as words of another code of equal n, not interleaved."""

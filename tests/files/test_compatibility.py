@@ -33,7 +33,7 @@ def is_internal(name, member):
     """The package's own parts meet through members whose descriptions start with "Internal:"."""
     if callable(member):
         return (inspect.getdoc(member) or "").startswith("Internal:")
-    return name in ("kernel", "context_bits", "block_symbols", "detail")
+    return name in ("kernel", "context_bits", "period_bits", "branches", "block_symbols", "detail")
 
 
 def public_surface():

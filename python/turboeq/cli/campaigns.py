@@ -18,6 +18,7 @@ PAPERS = (
     "multilayer-harq",
     "over-the-air",
     "moving-channels",
+    "streams",
 )
 _RESUME = "Run the same command again to resume."
 

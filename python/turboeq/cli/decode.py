@@ -13,10 +13,11 @@ from ..conventions import Array, kernels
 from ..equalizers.linear_estimators import silence_unusable
 from ..files.recordings import Recording
 from ..files.vectors import read_bits
-from ..modems.bursts.acquisition import fit_taps
 from ..receivers.received import Received
 from ..receivers.turbo import TurboReceiver
+from ..sync.sounding import fit_taps
 from ..training.references import is_reference
+from .decode_stream import add_tuning, decode_stream
 from .options import add_command, add_format, progress_bar, refuse_overwrite
 
 
@@ -33,6 +34,7 @@ def add_commands(commands: Any) -> None:
         "--save-weights", type=Path, metavar="FILE", help="write the weights at the end"
     )
     add_format(parser)
+    add_tuning(parser)
 
 
 def _frames(recording: Recording, receiver: TurboReceiver) -> Iterator[tuple[Received, int]]:
@@ -70,16 +72,22 @@ def _known_bits_fit(recording: Recording, receiver: TurboReceiver, known: Array)
     heard = silence_unusable(next(iter(recording.chunks()))[: len(sent)])
     if len(heard) < 8 * tap_count:
         return True
-    unexplained = fit_taps(heard, sent[: len(heard)], tap_count)[2]
+    unexplained = fit_taps(heard, sent[: len(heard)], tap_count).noise_var
     return bool(unexplained < 0.85 * kernels.mean_power(heard, tap_count - 1, len(heard)))
 
 
 def decode(options: argparse.Namespace) -> int:
-    """Decode a recording with one sample a symbol.
+    """Decode a recording of a link's frames.
 
-    It must start on a frame's first sample. Every frame's bits are written, decoded or not; the
-    exit code is 1 if none decoded beyond the known bits, or if those do not fit the recording.
+    With --symbol-rate it finds the carrier, the clock and the frames, in I/Q or audio, and writes
+    the frames that it was locked to. Without, the recording has one sample a symbol and starts on a
+    frame's first, and every frame is written. The exit code is 1 if none decoded beyond the known
+    bits, or if those do not fit the recording.
     """
+    if options.symbol_rate is not None:
+        return decode_stream(options)
+    if (options.carrier, options.rate, options.roll_off) != (None, None, None):
+        raise ValueError("--carrier, --rate and --roll-off need --symbol-rate")
     recording = Recording(options.recording, options.format)
     known = read_bits(options.known_bits) if options.known_bits else None
     receiver = LinkFile(options.link).receiver(known_bits=known)

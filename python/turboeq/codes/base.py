@@ -43,6 +43,8 @@ class Code(Shown, ABC):
     n: int
     #: Internal: the coded bits on each side of a frame that a continuous code's decoder needs.
     context_bits = 0
+    #: Internal: the coded bits after which a continuous code's pattern repeats, or 0.
+    period_bits = 0
 
     @property
     def rate(self) -> float:

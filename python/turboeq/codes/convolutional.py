@@ -89,7 +89,8 @@ class _TrellisCode(KernelCode):
         if self.termination == "continuous":
             period = math.lcm(len(pattern), outputs)
             periods = math.ceil(_CONTEXT_LENGTHS * (self.memory + 1) * outputs / period)
-            self.context_bits = periods * period // len(pattern) * int(pattern.sum())
+            self.period_bits = period // len(pattern) * int(pattern.sum())
+            self.context_bits = periods * self.period_bits
 
     def is_settled(self, bits: Array, before: Array | None, llr: Array, extrinsic: Array) -> bool:
         # Up to a tenth of the frames that are ok have an error, which would be a floor.

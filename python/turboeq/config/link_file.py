@@ -8,6 +8,8 @@ from ..files.text import PathLike, blaming
 from ..link import Link
 from ..modems.bursts.decoder import TAP_COUNT, receiver_defaults
 from ..modems.bursts.receiver import BurstReceiver
+from ..modems.stream.receiver import ITERATIONS
+from ..receivers.adaptive import learning_receiver
 from ..receivers.turbo import TurboReceiver
 from ..registry import FILE_READERS
 from .parts import Builder, beside
@@ -30,6 +32,12 @@ class LinkFile:
         receiver = self.receiver(**receiver_defaults(self.link), tap_count=TAP_COUNT)
         with blaming(self.path):
             return BurstReceiver(self.link, samples_per_symbol, receiver, keep_failed)
+
+    def receiver_for_streams(self) -> TurboReceiver:
+        """The file's own, or else the one that a StreamReceiver would choose."""
+        if self.receiver_table:
+            return self.receiver()
+        return learning_receiver(self.link, "tracking", ITERATIONS)
 
     def receiver(self, **given: Any) -> TurboReceiver:
         """A new receiver. `given` are arguments that the file leaves out."""

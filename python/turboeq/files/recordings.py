@@ -42,6 +42,7 @@ class SampleType:
         if not found:
             raise ValueError(f"{name!r} is not a sample type such as cf32, ci16, ci8 or cu8")
         self._parts = 2 if found[1] == "c" else 1
+        self.is_real = self._parts == 1
         self._dtype = np.dtype(
             f"{'>' if found[3] == 'b' else '<'}{found[2][0]}{int(found[2][1:]) // 8}"
         )
@@ -69,9 +70,10 @@ def _sigmf_base(path: Path) -> tuple[Path, Path] | None:
 
 
 class Recording:
-    """`sample_type` is for a raw file whose ending does not tell."""
+    """`sample_type` is for a raw file whose ending does not tell. A WAV file with one channel is
+    refused unless `audio` is welcome."""
 
-    def __init__(self, path: PathLike, sample_type: str | None = None) -> None:
+    def __init__(self, path: PathLike, sample_type: str | None = None, audio: bool = False) -> None:
         self.path = Path(path).expanduser()
         self.sample_rate: float | None = None
         #: The file's own fields, with lower-case keys.
@@ -85,7 +87,7 @@ class Recording:
             elif self.path.suffix.lower() == ".sigmf":
                 self._read_archive()
             elif self.path.suffix.lower() == ".wav":
-                self._read_wav()
+                self._read_wav(audio)
             else:
                 self._type = self._raw_type(sample_type)
         if not self.path.is_file():
@@ -93,6 +95,10 @@ class Recording:
             return
         size = self.path.stat().st_size - self._start
         self._bytes = size if self._bytes is None else min(self._bytes, size)
+
+    @property
+    def is_real(self) -> bool:
+        return self._type.is_real
 
     @property
     def length(self) -> int | None:
@@ -169,7 +175,7 @@ class Recording:
         self._start, self._bytes = data.offset_data, data.size
         self._read_sigmf(document)
 
-    def _read_wav(self) -> None:
+    def _read_wav(self, audio: bool) -> None:
         # SDR programs often leave the sizes unset, which stock WAV readers refuse.
         with self.path.open("rb") as file:
             head = file.read(MEGABYTE)
@@ -180,13 +186,13 @@ class Recording:
             if name == b"data" and len(form) >= 16:
                 encoding, channels, rate, _, _, bits = struct.unpack_from("<HHIIHH", form)
                 encoding = form[24] if encoding == 0xFFFE and len(form) > 24 else encoding
-                if channels != 2 or encoding not in (1, 3) or bits == 24:
+                if channels not in (2, 2 - audio) or encoding not in (1, 3) or bits == 24:
                     raise ValueError(
                         f"it has {channels} channels of {bits} bits, but I/Q needs 2 of 8, 16 or 32"
+                        + (", and audio 1" if audio else "")
                     )
-                self._type = SampleType(
-                    f"c{'f' if encoding == 3 else 'u' if bits == 8 else 'i'}{bits}"
-                )
+                kind = "f" if encoding == 3 else "u" if bits == 8 else "i"
+                self._type = SampleType(f"{'c' if channels == 2 else 'r'}{kind}{bits}")
                 self.sample_rate, self._start = rate, at
                 self._bytes = None if size in (0, 0xFFFFFFFF) else size
                 return

@@ -1,5 +1,5 @@
-"""What happens to a burst between two radios. It uses NumPy and SciPy alone, so that it tests the
-burst receiver against code that is not its own."""
+"""What happens to a signal between two radios. It uses NumPy and SciPy alone, so that it tests the
+receivers against code that is not their own."""
 
 from dataclasses import dataclass
 
@@ -52,3 +52,26 @@ def through_the_air(
     )
     samples = (steps.view(complex) / 128 * 10 ** (rng.uniform(-40, 40) / 20)).astype(np.complex64)
     return Heard(samples, start, frequency, stretch)
+
+
+def with_an_echo(
+    sent: Array,
+    esn0_db: float,
+    rng: np.random.Generator,
+    samples_per_symbol: int = 4,
+    frequency: float = 0.01,
+    clock: float = 100e-6,
+    delay: int = 2,
+) -> Array:
+    """An equal echo `delay` symbols late and of any phase, a carrier `frequency` cycles a symbol
+    off, more samples by the share `clock`, noise, and a gain within 40 dB either way."""
+    late = np.pad(sent, (delay * samples_per_symbol, 0))[: len(sent)]
+    clean = sent + late * np.exp(2j * np.pi * rng.uniform())
+    if clock:
+        instants = np.arange(int(len(sent) * (1 + clock))) / (1 + clock)
+        clean = scipy.ndimage.map_coordinates(clean, [instants], order=5)
+    cycles = rng.uniform() + frequency * np.arange(len(clean)) / samples_per_symbol
+    clean *= np.exp(2j * np.pi * cycles) / np.sqrt(np.mean(np.abs(clean) ** 2))
+    noise_var = samples_per_symbol / 10 ** (esn0_db / 10)
+    heard = clean + rng.normal(0, np.sqrt(noise_var / 2), 2 * len(clean)).view(complex)
+    return (heard * 10 ** (rng.uniform(-40, 40) / 20)).astype(np.complex64)

@@ -4,14 +4,15 @@ import itertools
 
 import numpy as np
 
-from ..modems.bursts import acquisition
-from ..modems.bursts.decoder import TAP_COUNT, BurstDecoder
-from ..modems.bursts.format import PULSE_SPAN, VERSION, BurstFormat, Header
-from ..modems.bursts.front_end import FrontEnd, Tuning
+from ..modems.bursts.decoder import SEARCH, TAP_COUNT, BurstDecoder
+from ..modems.bursts.format import ROLL_OFF, VERSION, BurstFormat, Header
 from ..modems.bursts.receiver import BurstReceiver
 from ..modems.bursts.transmitter import BurstTransmitter
 from ..simulation import plots
 from ..simulation.tally import interval
+from ..sync.front_end import FrontEnd
+from ..sync.tuning import Tuning
+from ..waveforms.pulses import PULSE_SPAN
 from . import stock
 from .air import Heard, through_the_air
 from .study import Study, crossing
@@ -23,11 +24,11 @@ _STOCK_SETTINGS = list(itertools.product((15, 31), (0.001, 0.004), (0.0003, 0.00
 def with_true_synchronisation(form: BurstFormat, heard: Heard) -> bytes | None:
     """The receiver, told where the burst starts, its frequency and its clock. It finds only the
     taps."""
-    front = FrontEnd(4)
+    front = FrontEnd(4, ROLL_OFF)
     front.push(heard.samples, 0)
     start = heard.start + PULSE_SPAN * front.rate
     truth = Tuning(start, front.rate * heard.stretch, heard.frequency * heard.stretch)
-    decoder, lock = BurstDecoder(form, front), acquisition.acquire(front, truth, TAP_COUNT, True)
+    decoder, lock = BurstDecoder(form, front), SEARCH.acquire(front, truth, TAP_COUNT, True)
     header = decoder.read_header(lock) if lock else None
     return decoder.decode(lock, header, True).payload if lock and header else None
 

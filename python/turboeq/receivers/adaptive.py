@@ -2,6 +2,8 @@
 
 from .. import checks
 from ..conventions import ArrayLike
+from ..equalizers.linear import EpEqualizer
+from ..equalizers.multicarrier import FtnEqualizer
 from ..equalizers.t_detector import TDetector
 from ..link import Link
 from ..registry import part
@@ -9,6 +11,8 @@ from ..training.base import Rule
 from ..training.gradient import GradientRule
 from ..training.smoothing import SmoothingRule
 from ..training.tracking import TrackingRule
+from ..waveforms.base import CyclicPrefix
+from ..waveforms.multicarrier import MulticarrierFtn
 from .turbo import TurboReceiver
 
 _RULES = {"tracking": TrackingRule, "smoothing": SmoothingRule, "gradient": GradientRule}
@@ -19,6 +23,15 @@ _PAPER_FILTER = 11
 def filter_length_for(tap_count: int) -> int:
     """A shortening filter of twice the channel's length loses little against a longer one."""
     return 2 * tap_count + 2
+
+
+def default_memory(link: Link) -> int:
+    """The longest memory up to 2 whose trellis has at most 512 edges."""
+    return min(max(9 // link.constellation.bits_per_symbol - 1, 0), 2)
+
+
+def _rule_of(rule: Rule | str) -> Rule:
+    return rule if isinstance(rule, Rule) else _RULES[checks.choice("rule", rule, _RULES)]()
 
 
 @part("receiver", "adaptive")
@@ -52,8 +65,7 @@ class AdaptiveReceiver(TurboReceiver):
         antennas: int = 1,
     ) -> None:
         checks.instance("link", link, Link)
-        if not isinstance(rule, Rule):
-            rule = _RULES[checks.choice("rule", rule, _RULES)]()
+        rule = _rule_of(rule)
         if filter_length is None:
             filter_length = filter_length_for(rule.tap_count) if rule.tap_count else _PAPER_FILTER
         detector = TDetector(link.constellation, memory, filter_length)
@@ -68,3 +80,18 @@ class AdaptiveReceiver(TurboReceiver):
             samples_per_symbol=samples_per_symbol,
             antennas=antennas,
         )
+
+
+def learning_receiver(link: Link, rule: Rule | str, iterations: int) -> TurboReceiver:
+    """A receiver with this rule, and with an equalizer that suits the link's waveform."""
+    waveform, made = link.waveform, _rule_of(rule)
+    if isinstance(waveform, MulticarrierFtn):
+        return TurboReceiver(
+            link, FtnEqualizer(waveform, link.constellation, 1), iterations, rule=made
+        )
+    if isinstance(waveform, CyclicPrefix):
+        if rule == "tracking":  # no more taps than the prefix covers
+            made = TrackingRule(min(made.tap_count, waveform.length + 1))
+        equalizer = EpEqualizer([1], link.constellation, 1, waveform=waveform)
+        return TurboReceiver(link, equalizer, iterations, rule=made)
+    return AdaptiveReceiver(link, default_memory(link), made, iterations=iterations)

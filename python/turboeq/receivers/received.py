@@ -69,3 +69,14 @@ def gather(
         by_iteration("extrinsic", code.n, np.float32),
         symbols,
     )
+
+
+def joined(parts: Sequence[Received], first: int = 0, end: int | None = None) -> Received:
+    """The frames of one or more results in a row, from number `first` to before `end`."""
+    fields = zip(*(vars(part).values() for part in parts), strict=True)
+    return Received(
+        *(
+            None if each[0] is None else (np.concatenate(each) if each[1:] else each[0])[first:end]
+            for each in fields
+        )
+    )

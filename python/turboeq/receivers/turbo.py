@@ -1,12 +1,14 @@
 """The turbo loop on the frames of a Link."""
 
 import copy
+import logging
 from collections.abc import Sequence
 
 import numpy as np
 
 from .. import checks
 from ..channels.base import checked_branches
+from ..codes.base import Uncoded
 from ..conventions import Array, ArrayLike
 from ..equalizers.base import Equalizer, LinearChannelEqualizer, check_fits
 from ..files.documents import read_stored, write_stored
@@ -19,6 +21,8 @@ from .loop import Schedule, equalized_symbols, turbo_loop
 from .received import Received, gather
 
 MAX_ITERATIONS = 10_000
+#: Nothing has decoded for long after this many frames in a row, if they hold this many symbols.
+_LONG_FRAMES, _LONG_SYMBOLS = 50, 20_000
 
 
 @part("receiver", "turbo")
@@ -87,6 +91,9 @@ class TurboReceiver:
         )
         self.lookahead = self.stream.lookahead * self.branches.samples_per_symbol
         self._has_start = bool(link.pilots.count) or known_bits is not None
+        #: Whether it will log a warning if nothing decodes for long. It does so only once.
+        self.warns = not isinstance(link.code, Uncoded)
+        self._failures = 0
 
     def receive(self, samples: ArrayLike) -> Received:
         """Takes the next complex samples, any number of them, and returns the frames completed.
@@ -177,4 +184,18 @@ class TurboReceiver:
             if self.keep_symbols:
                 symbols.append(equalized_symbols(frame, equalizer)[frame.start :][:size])
         kept = np.array(symbols, np.complex64).reshape(-1, size) if self.keep_symbols else None
-        return gather(frames, noise_vars, kept, code, schedule)
+        received = gather(frames, noise_vars, kept, code, schedule)
+        if self.warns:
+            self._watch(received.ok)
+        return received
+
+    def _watch(self, ok: Array) -> None:
+        self._failures = int(np.argmax(ok[::-1])) if ok.any() else self._failures + len(ok)
+        if self._failures >= max(_LONG_FRAMES, _LONG_SYMBOLS / self.link.frame_length):
+            self.warns = False
+            logging.getLogger("gnuradio.turboeq").warning(
+                "turboeq: none of the last %d frames has decoded. The signal may be too weak. Or "
+                "it may not be aligned: this receiver must start on a frame's first sample, with "
+                "no clock offset and no lost samples. StreamReceiver finds the frames by itself.",
+                self._failures,
+            )

@@ -106,6 +106,7 @@ class FrameTrial(Trial):
             checks.instance("it", receiver, TurboReceiver).check_start()
         except (TypeError, ValueError) as error:
             raise TableError(f"receivers[{self.experiment.receivers[index]}]: {error}") from None
+        receiver.warns = False  # failures are what is being counted
         return receiver
 
 

@@ -11,7 +11,6 @@ from ..conventions import Array, kernels
 from ..equalizers.base import Equalizer, tuner_for
 from ..link import Link
 from ..registry import part
-from ..waveforms.base import CyclicPrefix
 from .base import TEACHERS, Rule, is_same_level
 from .frame import Frame
 from .noise_level import NoiseLevel
@@ -100,16 +99,11 @@ class TrackingRule(Rule):
 
     def attach(self, link: Link, equalizer: Equalizer) -> None:
         self._retune = tuner_for(equalizer, self.tap_count)
-        if link.waveform and type(link.waveform) is not CyclicPrefix:
-            raise ValueError(
-                f"the channel can be tracked with a cyclic prefix, but not with {link.waveform}"
-            )
-        self._prefix = link.waveform if isinstance(link.waveform, CyclicPrefix) else None
         self._track = self._shelved = None
         self._energy = link.constellation.energy
         self._period = link.frame_length
         self._pilots = link.pilots.count
-        self.history = 0 if self._prefix else self.tap_count - 1
+        self.history = 0 if link.waveform else self.tap_count - 1
         self.taps = np.zeros(self.tap_count, np.complex64)
 
     def begin(self, frame: Frame) -> None:
@@ -219,8 +213,8 @@ class TrackingRule(Rule):
         """Feeds a tap filter the frame's samples, with the soft symbols that `llr` gives."""
         mean, variance = frame.soft_symbols(llr)
         samples, start, end = frame.samples, frame.start, frame.end
-        if self._prefix:
-            mean, variance = self._prefix.add(mean), self._prefix.add(variance)
+        if waveform := self.link.waveform:
+            (mean,), (variance,) = waveform.soft_samples(mean[None], variance[None])
         missing = self.tap_count - 1 - start
         if missing > 0:
             samples, mean = np.pad(samples, (missing, 0)), np.pad(mean, (missing, 0))

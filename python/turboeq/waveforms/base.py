@@ -25,6 +25,16 @@ class Waveform(ABC):
     def __repr__(self) -> str:
         """All that defines it."""
 
+    def is_multicarrier(self) -> bool:
+        """Internal: whether each sample is a sum of many symbols."""
+        return True
+
+    def soft_samples(self, mean: Array, variance: Array) -> tuple[Array, Array]:
+        """Internal: the samples' means and variances, for (frames, symbols) of the symbols'."""
+        samples = self.modulate_frames(mean)
+        share = variance.mean(1, keepdims=True) * np.float32(mean.shape[1] / samples.shape[1])
+        return samples, np.repeat(share, samples.shape[1], 1)
+
     @abstractmethod
     def frame_samples(self, symbols: int) -> int:
         """Internal: the samples in a frame of this many symbols."""
@@ -59,6 +69,14 @@ class CyclicPrefix(Waveform):
 
     def __repr__(self) -> str:
         return f"CyclicPrefix({self.length}, {self.block})"
+
+    def is_multicarrier(self) -> bool:
+        return False
+
+    def soft_samples(self, mean: Array, variance: Array) -> tuple[Array, Array]:
+        if self.is_multicarrier():
+            return super().soft_samples(mean, variance)
+        return self.modulate_frames(mean), self.modulate_frames(variance)
 
     def add(self, symbols: ArrayLike) -> Array:
         """Returns one frame's 1-D samples, with a prefix before each block.

@@ -152,6 +152,9 @@ class Ofdm(CyclicPrefix):
     def __repr__(self) -> str:
         return f"Ofdm({self.block}, {self.length})"
 
+    def is_multicarrier(self) -> bool:
+        return True
+
     def modulate_frames(self, frames: Array) -> Array:
         blocks = scipy.fft.ifft(frames.reshape(len(frames), -1, self.block_symbols), norm="ortho")
         return super().modulate_frames(blocks.reshape(frames.shape))

@@ -10,6 +10,11 @@ from ..conventions import Array
 #: stretched by the larger share, which takes them clear of it.
 _NEAR_SINGULARITY, _STRETCH = 1e-6, 1e-5
 
+#: Transmitters and receivers cut a pulse off this many symbols from its middle.
+PULSE_SPAN = 6
+#: The excess bandwidth of most radios, and of GNU Radio's Constellation Modulator.
+ROLL_OFF = 0.35
+
 
 def root_raised_cosine(times: Array, roll_off: float) -> Array:
     """The pulse of unit energy at these times, in symbols."""

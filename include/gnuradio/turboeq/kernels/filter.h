@@ -23,9 +23,10 @@ public:
     sampler(const std::vector<float>& bank, size_t phases);
 
     /// out[k] = (filtered x at first + k step, less offset) exp(-j 2 pi (phase + k frequency)).
-    /// Outside x there is silence.
+    /// Outside x there is silence. With `mix_first`, x is turned before it is filtered, which costs
+    /// more, and keeps a signal that lies far from 0 inside the filter.
     void sample(const cf32* x, size_t size, double first, double step, cf32 offset, double phase,
-                double frequency, size_t count, cf32* out) const;
+                double frequency, size_t count, cf32* out, bool mix_first = false) const;
 
 private:
     size_t phases_, middle_, width_;

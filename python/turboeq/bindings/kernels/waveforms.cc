@@ -49,13 +49,14 @@ void bind_waveforms(py::module& m)
         .def(
             "sample",
             [](const sampler& self, input<cf32> x, double first, double step, size_t count,
-               cf32 offset, double phase, double frequency) {
+               cf32 offset, double phase, double frequency, bool mix_first) {
                 const output<cf32> out(count);
                 without_gil([&] {
                     self.sample(x.data, x.size, first, step, offset, phase, frequency, count,
-                                out.data);
+                                out.data, mix_first);
                 });
                 return out;
             },
-            "samples"_a, "first"_a, "step"_a, "count"_a, "offset"_a, "phase"_a, "frequency"_a);
+            "samples"_a, "first"_a, "step"_a, "count"_a, "offset"_a, "phase"_a, "frequency"_a,
+            "mix_first"_a);
 }

@@ -10,25 +10,26 @@ from ... import checks
 from ...conventions import Array
 from ...equalizers.known_channel import ShorteningEqualizer
 from ...link import Link
-from ...receivers.adaptive import AdaptiveReceiver, filter_length_for
+from ...receivers.adaptive import AdaptiveReceiver, default_memory, filter_length_for
 from ...receivers.received import Received
 from ...receivers.turbo import TurboReceiver
+from ...sync.front_end import FrontEnd
+from ...sync.loops import ClockLoop
+from ...sync.preamble import Lock, PreambleSearch, refine
+from ...sync.sounding import sound
 from ...training.tracking import TrackingRule
-from . import acquisition
-from .acquisition import Lock
-from .format import HEADER_LINK, PAYLOAD_START, PREAMBLE, TAIL, BurstFormat, Header
-from .front_end import FrontEnd
+from .format import HEADER_LINK, PAYLOAD_START, PREAMBLE, SIGNS, TAIL, BurstFormat, Header
 
+SEARCH = PreambleSearch(PREAMBLE, SIGNS)
 #: Echoes over six symbols, and the pulse's skirts on either side.
 TAP_COUNT = 14
 #: Symbols from which the frequency or the clock is measured, and how often the clock is.
 _PIECE, _CLOCK_PIECES = 1000, 3
-_MOST_CLOCK_ERROR = 200e-6
+#: Standard deviations of the timing at the first measurement, in symbols, and of the clock's error.
+_FIRST_CLOCK = 0.02, 1e-4
 #: Tried in turn while the first frame fails, in cycles over a piece: the preamble leaves about as
 #: much.
 _FREQUENCY_TRIES = (0, 0.07, -0.07)
-#: The clock loop's proportional and integral gains, for a loop that settles without ringing.
-_CLOCK_GAIN, _CLOCK_INTEGRAL_GAIN = 0.35, 0.07
 #: By the first frame, the taps will have moved by about this share of their energy.
 _TAP_DRIFT = 0.003
 #: Turbo iterations for a header.
@@ -37,9 +38,8 @@ _HEADER_ITERATIONS = 3
 
 def receiver_defaults(link: Link) -> dict[str, Any]:
     """AdaptiveReceiver's arguments for bursts, with a trellis of at most 512 edges."""
-    memory = min(9 // link.constellation.bits_per_symbol - 1, 2)
     return {
-        "memory": max(memory, 0),
+        "memory": default_memory(link),
         "iterations": 4,
         "filter_length": filter_length_for(TAP_COUNT),
         "rule": TrackingRule(TAP_COUNT),
@@ -94,6 +94,7 @@ class BurstDecoder:
             flat, "qpsk", 1, filter_length=filter_length_for(self.tap_count)
         )
         self._headers = TurboReceiver(HEADER_LINK, equalizer, _HEADER_ITERATIONS)
+        self._frames.warns = self._headers.warns = False
 
     def read_header(self, lock: Lock) -> Header | None:
         """The header, or None if its check fails."""
@@ -101,7 +102,7 @@ class BurstDecoder:
         heard = self._front.read(
             lock.tuning, len(PREAMBLE) - lead, lead + HEADER_LINK.frame_length + reader.lookahead
         )
-        reader.start_from(lock.taps, lock.doubt, lock.noise_var, heard[:lead])
+        reader.start_from(*lock.fit, heard[:lead])
         return Header.parse(reader.receive(heard[lead:]).bits[0])
 
     def decode(self, lock: Lock, header: Header, told: bool = False) -> Packet:
@@ -110,17 +111,13 @@ class BurstDecoder:
         first = min(max(_PIECE // self.link.frame_length, 1), frames)
         # The first frames, once decoded, fix the frequency far better than the preamble can.
         known = header.symbols()
-        rough = acquisition.refine(self._front, lock.tuning, known, self.tap_count, 1, told)
+        rough = refine(self._front, lock.tuning, known, self.tap_count, 1, told)
         for change in _FREQUENCY_TRIES[: 1 if told else None]:
             tuning = replace(
                 rough.tuning,
                 frequency=rough.tuning.frequency + change / (first * self.link.frame_length),
             )
-            lock = (
-                acquisition.refine(self._front, tuning, known, self.tap_count, 0)
-                if change
-                else rough
-            )
+            lock = refine(self._front, tuning, known, self.tap_count, 0) if change else rough
             parts = self._demodulate(lock, first, told)
             if all(part.ok.all() for part in parts):
                 break
@@ -129,7 +126,7 @@ class BurstDecoder:
         bits = np.concatenate([part.bits for part in parts])[:first]
         decoded = all(part.ok.all() for part in parts)
         if decoded and frames > first:
-            lock = acquisition.refine(
+            lock = refine(
                 self._front,
                 lock.tuning,
                 form.symbols(header, bits)[:-TAIL],
@@ -147,14 +144,14 @@ class BurstDecoder:
             np.concatenate([getattr(part, name) for part in parts])[:frames]
             for name in ("bits", "llr", "iterations")
         )
-        position = lock.tuning.start + int(np.argmax(np.abs(lock.taps))) * lock.tuning.step
+        position = lock.tuning.start + int(np.argmax(np.abs(lock.fit.taps))) * lock.tuning.step
         return Packet(
             form.payload(header, bits),
             header.sequence,
             round(position),
-            10 * math.log10(lock.esn0 + 1e-9),
+            10 * math.log10(lock.fit.esn0 + 1e-9),
             float(lock.tuning.frequency),
-            lock.taps,
+            lock.fit.taps,
             float(iterations.mean()),
             BurstDetail(header, bits, llr),
         )
@@ -162,16 +159,17 @@ class BurstDecoder:
     def _demodulate(self, lock: Lock, frames: int, hold_clock: bool) -> list[Received]:
         """Runs the receiver on the first frames, steering the clock to hold the taps in place."""
         receiver, front, length = self._frames, self._front, self.link.frame_length
-        tuning, lead, scale = replace(lock.tuning), receiver.stream.history + 1, self._format.scale
-        doubt = (lock.doubt + _TAP_DRIFT * lock.esn0 * lock.noise_var) * scale**2
+        tuning, lead, scale = lock.tuning, receiver.stream.history + 1, self._format.scale
+        doubt = (lock.fit.doubt + _TAP_DRIFT * lock.fit.esn0 * lock.fit.noise_var) * scale**2
         receiver.start_from(
-            lock.taps * scale,
+            lock.fit.taps * scale,
             float(doubt),
-            lock.noise_var,
+            lock.fit.noise_var,
             front.read(tuning, PAYLOAD_START - lead, lead),
         )
         parts: list[Received] = []
-        home, clock_error, decoded = None, 0.0, 0
+        # The preamble chose the best sampling phase, so the loop only has to hold it.
+        clock, decoded, sounded = ClockLoop(*_FIRST_CLOCK, roll_off=0), 0, 0.0
         done, end = PAYLOAD_START, PAYLOAD_START + frames * length + min(receiver.lookahead, TAIL)
         piece = max(_PIECE // length, 1) * length
         while done < end:
@@ -185,15 +183,14 @@ class BurstDecoder:
             if hold_clock or end - done < piece or len(out.ok) < last or not out.ok[-last:].all():
                 continue
             sent = self.link.modulate_words(self.link.code.encode(out.bits[-last:]), decoded - last)
-            centre = acquisition.centre(
-                front, tuning, PAYLOAD_START + (decoded - last) * length, sent, self.tap_count
+            first = PAYLOAD_START + (decoded - last) * length
+            found = sound(
+                front, tuning, first, sent, np.zeros(len(sent), np.float32), self.tap_count
             )
-            home = centre if home is None else home
-            late = (centre - home) / (piece * _CLOCK_PIECES)
-            clock_error += _CLOCK_INTEGRAL_GAIN * late
-            step = front.rate * (
-                1
-                + min(max(clock_error + _CLOCK_GAIN * late, -_MOST_CLOCK_ERROR), _MOST_CLOCK_ERROR)
+            middle = first + len(sent) / 2
+            ahead = tuning.from_symbol(done)
+            ahead = clock.steer(
+                ahead, found, middle - sounded, done - middle, piece * _CLOCK_PIECES
             )
-            tuning.start, tuning.step = tuning.start + done * (tuning.step - step), step
+            tuning, sounded = ahead.from_symbol(-done), middle
         return [*parts, receiver.flush()] if receiver.lookahead > TAIL else parts

@@ -17,8 +17,6 @@ from ...modulation.constellation import Constellation
 VERSION = 1
 MAX_PAYLOAD = 8192
 ROLL_OFF = 0.35
-#: The pulse is cut off this many symbols from its middle.
-PULSE_SPAN = 6
 
 #: The preamble repeats one word with these signs. Products of neighbouring signs add up to 0, so
 #: a carrier or a DC offset does not look like it.

@@ -3,25 +3,24 @@
 import math
 from collections import Counter
 
-import numpy as np
-
 from ... import checks
 from ...conventions import ArrayLike
 from ...link import Link
 from ...receivers.turbo import TurboReceiver
-from . import acquisition
-from .acquisition import Lock
-from .decoder import BurstDecoder, Packet
+from ...sync.front_end import FrontEnd
+from ...sync.preamble import HOP, REACH, Lock
+from ...sync.tuning import Tuning
+from .decoder import SEARCH, BurstDecoder, Packet
 from .format import (
     MAX_PAYLOAD,
     PAYLOAD_START,
     PREAMBLE,
+    ROLL_OFF,
     TAIL,
     VERSION,
     BurstFormat,
     Header,
 )
-from .front_end import FrontEnd, Tuning
 
 #: Samples taken in at a time, which bounds the memory whatever the caller hands over.
 _CHUNK = 1 << 18
@@ -32,9 +31,15 @@ _SHORTEST_LOOK, _LONGEST_LOOK = 512, 1 << 14
 class BurstReceiver:
     """Finds bursts in a stream of any gain, and returns the packets whose CRC holds.
 
-    The carrier may be off by 4% of the symbol rate and the clock by 100 ppm. `receiver` replaces
-    the usual AdaptiveReceiver for the link's frames. `counts` says how many bursts were "decoded",
-    "failed", had "no header", or were of "another link" or "another version".
+    The carrier may be off by 4% of the symbol rate and the clock by 100 ppm. `counts` says how many
+    bursts were "decoded", "failed", had "no header", or were of "another link" or "another
+    version".
+
+    Args:
+        link: The link that carries the payload, as given to the BurstTransmitter.
+        samples_per_symbol: Any number from 2 to 256.
+        receiver: Replaces the usual AdaptiveReceiver for the link's frames.
+        keep_failed: Whether a burst whose CRC fails is returned too, with a payload of None.
     """
 
     def __init__(
@@ -47,12 +52,12 @@ class BurstReceiver:
         self.format = BurstFormat(link)
         self.link = self.format.link
         self.samples_per_symbol = checks.number("samples_per_symbol", samples_per_symbol, 2, 256)
-        self._front = FrontEnd(self.samples_per_symbol)
+        self._front = FrontEnd(self.samples_per_symbol, ROLL_OFF)
         self._decoder = BurstDecoder(self.format, self._front, receiver)
         self._keep_failed = keep_failed
         self.counts: Counter[str] = Counter()
         #: Where the search goes on, and the burst whose samples are still to come.
-        self._next = -2.0 * acquisition.REACH * self._front.rate
+        self._next = -2.0 * REACH * self._front.rate
         self._look = _SHORTEST_LOOK
         self._waiting: tuple[Lock, Header] | None = None
 
@@ -80,7 +85,7 @@ class BurstReceiver:
             lock, header = self._waiting
             # The last taps, and a slow clock, reach into the tail but not beyond it.
             burst_end = lock.tuning.start + self.format.symbols_for(header.length) * rate
-            if burst_end - acquisition.REACH * rate > end:
+            if burst_end - REACH * rate > end:
                 break
             self._waiting = None
             packet = self._decoder.decode(lock, header)
@@ -94,22 +99,22 @@ class BurstReceiver:
 
     def _find(self, end: float) -> bool:
         """Searches on, and reads the header of what it finds. Returns False when out of samples."""
-        front, span = self._front, acquisition.SEARCH_SPAN
+        front, span = self._front, SEARCH.span
         last = min(end, front.end + span * front.rate)
         count = min(int((last - self._next) / front.rate), span + self._look)
-        if count < span + acquisition.HOP:
+        if count < span + HOP:
             return False
-        skipped, match = acquisition.search(front.read(Tuning(self._next, front.rate), 0, count))
+        skipped, frequency = SEARCH.search(front.read(Tuning(self._next, front.rate), 0, count))
         start = self._next + skipped * front.rate
-        self._look = min(4 * self._look, _LONGEST_LOOK) if match is None else _SHORTEST_LOOK
-        if match is None:
+        self._look = min(4 * self._look, _LONGEST_LOOK) if frequency is None else _SHORTEST_LOOK
+        if frequency is None:
             self._next = start
             return True
-        if start + (PAYLOAD_START + 2 * acquisition.REACH) * front.rate > end:
+        if start + (PAYLOAD_START + 2 * REACH) * front.rate > end:
             return False
-        self._next = start + 4 * acquisition.HOP * front.rate
-        near = Tuning(start, front.rate, float(np.angle(match)) / (2 * np.pi * acquisition.PERIOD))
-        if (lock := acquisition.acquire(front, near, self._decoder.tap_count)) and (
+        self._next = start + 4 * HOP * front.rate
+        near = Tuning(start, front.rate, frequency)
+        if (lock := SEARCH.acquire(front, near, self._decoder.tap_count)) and (
             header := self._read_header(lock)
         ):
             self._waiting, self._next = (lock, header), start + len(PREAMBLE) * front.rate

@@ -3,10 +3,11 @@
 import numpy as np
 
 from ... import checks
-from ...conventions import Array, kernels
+from ...conventions import Array
 from ...link import Link
-from ...waveforms.pulses import root_raised_cosine
-from .format import MAX_PAYLOAD, PULSE_SPAN, ROLL_OFF, VERSION, BurstFormat, Header, known_payload
+from ...waveforms.pulses import PULSE_SPAN
+from ...waveforms.shaping import PulseShaper
+from .format import MAX_PAYLOAD, ROLL_OFF, VERSION, BurstFormat, Header, known_payload
 
 
 class BurstTransmitter:
@@ -36,14 +37,8 @@ class BurstTransmitter:
         self._padding = checks.integer("padding", padding, 0, 1 << 20)
         #: The next burst's sequence number.
         self.sequence = 0
-        phases = root_raised_cosine(
-            np.arange(-PULSE_SPAN, PULSE_SPAN) + np.arange(rate)[:, None] / rate, ROLL_OFF
-        )
-        largest = (
-            max(np.abs(self.link.constellation.points).max() * self._format.scale, 1)
-            * np.abs(phases).sum(1).max()
-        )
-        self._phases = phases * checks.number("peak", peak, 1e-6, 1) / largest
+        largest = max(np.abs(self.link.constellation.points).max() * self._format.scale, 1)
+        self._shaper = PulseShaper(rate, ROLL_OFF, peak, largest)
 
     def burst(self, payload: bytes) -> Array:
         """Returns one burst as 1-D complex64 samples, and advances `sequence`.
@@ -69,7 +64,4 @@ class BurstTransmitter:
         header = Header(VERSION, is_test, self._format.mode, len(payload), self.sequence)
         self.sequence = (self.sequence + 1) % (1 << 16)
         symbols = self._format.symbols(header, self._format.frame_bits(header, payload))
-        symbols = np.pad(symbols, (0, 2 * PULSE_SPAN + self._padding))
-        return np.column_stack(
-            [kernels.StaticChannel(taps).apply(symbols) for taps in self._phases]
-        ).ravel()
+        return self._shaper.shape(np.pad(symbols, (0, 2 * PULSE_SPAN + self._padding)))

@@ -1,0 +1,116 @@
+"""Finds a preamble that repeats itself, and from it the timing, the frequency and the taps."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import scipy.fft
+
+from ..conventions import Array, kernels
+from .front_end import FrontEnd
+from .sounding import TapFit, best_window, fit_taps
+from .tuning import Tuning
+
+#: The search looks every this many symbols.
+HOP = 8
+#: The paths may lie this many symbols either side of where the search points.
+REACH = 24
+#: Over pure noise, the search's measure for 224 symbols has a standard deviation of 0.07.
+_TRIGGER = 0.27
+#: The sampling phases that are tried.
+_PHASES = 4
+#: Below this Es/N0, as a ratio, what was fitted is noise.
+_WEAKEST = 0.35
+
+
+class Lock(NamedTuple):
+    tuning: Tuning
+    fit: TapFit
+
+
+def refine(
+    front: FrontEnd,
+    tuning: Tuning,
+    known: Array,
+    tap_count: int,
+    rounds: int,
+    told_frequency: bool = False,
+) -> Lock:
+    """Fits the frequency, the DC offset and the taps to the first symbols, which are `known`."""
+    steps = np.arange(len(known), dtype=np.float32)
+    centred = steps - (len(known) - 1) / 2
+    for _ in range(rounds):
+        heard = front.read(tuning, 0, len(known))
+        model = kernels.StaticChannel(fit_taps(heard, known, tap_count).taps).apply(known)
+        turn = np.exp(np.complex64(-2j * np.pi * tuning.frequency) * steps)
+        offset = complex(np.vdot(turn, heard - model)) / len(known)
+        model *= centred
+        slope = np.vdot(model, heard).imag / (2 * np.pi * np.vdot(model, model).real + 1e-30)
+        frequency = tuning.frequency + (0 if told_frequency else float(slope))
+        tuning = replace(tuning, offset=tuning.offset + offset, frequency=frequency)
+    return Lock(tuning, fit_taps(front.read(tuning, 0, len(known)), known, tap_count))
+
+
+class PreambleSearch:
+    """For `symbols` that are one period over and over, each time with one of these `signs`."""
+
+    def __init__(self, symbols: Array, signs: Array) -> None:
+        self._symbols, self._signs = symbols, signs
+        self.period = len(symbols) // len(signs)
+        self._pattern = np.repeat(signs[1:] * signs[:-1], self.period // HOP)
+        #: The symbols that search() needs to judge one position: a part of the preamble may trigger
+        #: it, up to a pattern's length before the whole does.
+        self.span = len(symbols) + HOP * len(self._pattern)
+        heard = len(symbols) + 2 * REACH
+        self._spectrum = scipy.fft.fft(symbols, scipy.fft.next_fast_len(heard)).conj() / len(
+            symbols
+        )
+        self._aliases = np.array([0, -1, 1]) / self.period
+        turns = np.exp(-2j * np.pi * self._aliases[:, None] * np.arange(heard))
+        self._alias_turns = turns.astype(np.complex64)
+
+    def search(self, symbols: Array) -> tuple[int, float | None]:
+        """The first likely start of a preamble and its frequency, or how far there is none.
+
+        It compares each period with the next, so neither gain, echoes nor frequency matter. The
+        frequency is known only up to a multiple of one cycle a period.
+        """
+        hops, lag, reach = len(symbols) // HOP, self.period // HOP, len(self._pattern)
+        rows = symbols[: hops * HOP].reshape(hops, HOP)
+        match = np.correlate(np.einsum("ij,ij->i", rows[lag:], rows[:-lag].conj()), self._pattern)
+        parts = rows.view(np.float32)
+        energy = np.correlate(
+            np.einsum("ij,ij->i", parts, parts),
+            np.full(reach + lag, 1 - 1 / len(self._signs), np.float32),
+        )
+        size, judged = np.abs(match), len(match) - reach
+        (triggers,) = np.nonzero(size[:judged] > _TRIGGER * energy[:judged])
+        if not triggers.size:
+            return judged * HOP, None
+        peak = triggers[0] + int(np.argmax(size[triggers[0] : triggers[0] + reach + 1]))
+        return int(peak) * HOP, float(np.angle(match[peak])) / (2 * np.pi * self.period)
+
+    def _responses(self, rows: Array) -> Array:
+        """Each row's correlation with the preamble, at 2 REACH lags."""
+        spectra = scipy.fft.fft(rows, len(self._spectrum))
+        return scipy.fft.ifft(spectra * self._spectrum)[:, : 2 * REACH]
+
+    def acquire(
+        self, front: FrontEnd, near: Tuning, tap_count: int, told_frequency: bool = False
+    ) -> Lock | None:
+        """The lock on a preamble that starts about as `near` says, or None if it is no preamble."""
+        count = len(self._symbols) + 2 * REACH
+        rows = front.read(near, -REACH, count, _PHASES).reshape(count, _PHASES).T
+        alias = 0
+        if not told_frequency:
+            energies = np.abs(self._responses(rows[0] * self._alias_turns)) ** 2
+            alias = int(np.argmax([best_window(energy, tap_count)[1] for energy in energies]))
+        responses = self._responses(rows * self._alias_turns[alias])
+        lag, _ = best_window(np.sum(np.abs(responses) ** 2, 0), tap_count)
+        # One sample a symbol folds the band's edges over. Take the phase at which that costs least.
+        spectra = np.abs(scipy.fft.fft(responses[:, lag : lag + tap_count], 32)) ** 2
+        phase = int(np.argmax(np.log(spectra + 0.2 * spectra.mean() + 1e-30).sum(1)))
+        start = near.time_at(lag - REACH + phase / _PHASES)
+        tuning = Tuning(start, near.step, near.frequency + self._aliases[alias])
+        lock = refine(front, tuning, self._symbols, tap_count, 2, told_frequency)
+        return lock if lock.fit.esn0 > _WEAKEST else None
