@@ -151,11 +151,13 @@ class TurboReceiver:
             self.rule.restore(state)
         self._has_start = True
 
-    def start_from(self, taps: Array, doubt: float, noise_var: float, lead: Array) -> None:
+    def start_from(
+        self, taps: Array, doubt: float, noise_var: float, lead: Array, index: int = 0
+    ) -> None:
         """Internal: begins a new stream with an estimate of the channel, as Rule.start_from() takes
-        it. `lead` is the samples before the first frame."""
+        it. `lead` is the samples before the first frame, and `index` that frame's number."""
         self.stream.restart()
-        self.stream.skip(lead, 0)
+        self.stream.skip(lead, index)
         self.rule.start_from(taps, doubt, noise_var)
         self._has_start = True
 

@@ -5,7 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..conventions import Array, certain
+from ..receivers.received import Received
 from ..receivers.turbo import TurboReceiver
+from ..training.base import Rule
 from .blind_search import BlindSearch
 from .follower import Follower
 from .front_end import FrontEnd
@@ -37,25 +40,49 @@ def _polished(front: FrontEnd, tuning: Tuning, sounding: Sounding) -> Tuning:
     return tuning
 
 
+def _earliest(
+    front: FrontEnd, receiver: TurboReceiver, candidate: Candidate, out: Received
+) -> Candidate:
+    """A rule that starts cold loses a few frames. What the next ones teach wins those back."""
+    link, first = receiver.link, int(np.argmax(out.ok))
+
+    def from_frame(frame: int, training: Array | None) -> Candidate:
+        return Candidate(
+            candidate.tuning.from_symbol(frame * link.frame_length),
+            (candidate.cycle_index + frame) % link.pilots.cycle,
+            True,
+            training,
+            (first - frame) * link.frame_length,
+        )
+
+    if receiver.branches.total > 1 or type(receiver.rule).start_from is Rule.start_from:
+        return from_frame(first, None)
+    decoded = out.bits[first:][np.logical_and.accumulate(out.ok[first:])]
+    training, _ = link.soft_samples(
+        certain(link.code.encode(decoded)), candidate.cycle_index + first
+    )
+    frame = first
+    while frame and Follower(front, receiver, from_frame(frame - 1, training)).trial(1).ok[0]:
+        frame -= 1
+    return from_frame(frame, training)
+
+
 def acquire(
     front: FrontEnd, search: PilotSearch | BlindSearch, receiver: TurboReceiver, near: Tuning
 ) -> Acquired | None:
     """Searches from symbol 0 of `near` on, and tries the receiver on what is found.
 
-    The result starts at the first frame that decoded, with the tuning that those frames give.
+    The result starts at the first frame that decodes, with the tuning that those frames give.
     """
-    fallback = None
+    fallback, most = None, -np.inf
     for candidate in search.find(front, near):
         trial = Follower(front, receiver, candidate)
         out = trial.trial(search.frames)
         sounding, _ = trial.sounding(out, len(out.ok))
         delay = sounding.strongest()
         if np.count_nonzero(out.ok) >= (1 if candidate.is_sure else _PROOF):
-            first, length = int(np.argmax(out.ok)), receiver.link.frame_length
-            tuning = _polished(front, candidate.tuning, sounding).from_symbol(first * length)
-            training = None if candidate.training is None else candidate.training[first * length :]
-            index = (candidate.cycle_index + first) % receiver.link.pilots.cycle
-            return Acquired(Candidate(tuning, index, True, training), True, delay)
-        if candidate.is_sure:
-            fallback = fallback or Acquired(candidate, False, delay)
+            polished = candidate._replace(tuning=_polished(front, candidate.tuning, sounding))
+            return Acquired(_earliest(front, receiver, polished, out), True, delay)
+        if candidate.is_sure and (information := out.information.mean()) > most:
+            fallback, most = Acquired(candidate, False, delay), information
     return fallback

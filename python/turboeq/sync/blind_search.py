@@ -5,10 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 import scipy.fft
+import scipy.linalg
 import scipy.special
-from numpy.lib.stride_tricks import sliding_window_view
 
-from ..conventions import Array
+from ..codes.base import Uncoded
+from ..conventions import Array, kernels
 from ..link import Link
 from .front_end import FrontEnd
 from .pilot_search import Candidate
@@ -45,15 +46,18 @@ def symmetry(points: Array) -> int:
 def _constant_modulus(symbols: Array) -> Array:
     """The symbols behind the linear equalizer that makes their magnitudes most alike, by Shalvi and
     Weinstein's iteration. It needs no carrier."""
-    rows = sliding_window_view(np.pad(symbols, _BLIND_TAPS // 2), _BLIND_TAPS).astype(complex)
-    inverse = np.linalg.inv(rows.conj().T @ rows + 1e-3 * len(rows) * np.eye(_BLIND_TAPS))
+    padded = np.pad(symbols, _BLIND_TAPS // 2).astype(complex)
+    # Levinson's recursion and correlations, since a threaded BLAS stalls beside a busy flowgraph.
+    lags = np.correlate(np.pad(symbols, (0, _BLIND_TAPS - 1)), symbols).astype(complex)
+    lags[0] += 1e-3 * len(symbols)
     out = symbols
     for _ in range(_BLIND_ROUNDS):
         # The fourth-order cumulant, with the term that a real constellation adds.
-        target = out * np.abs(out) ** 2 - 2 * out - np.mean(out**2) * out.conj()
-        out = rows @ (inverse @ (rows.conj().T @ -target))
-        out /= np.sqrt(np.mean(np.abs(out) ** 2)) + 1e-30
-    return out.astype(np.complex64)
+        target = 2 * out + np.mean(out * out) * out.conj() - out * np.abs(out) ** 2
+        taps = scipy.linalg.solve_toeplitz(lags, np.correlate(padded, target)[::-1].conj())
+        out = kernels.StaticChannel(taps).apply(padded)[_BLIND_TAPS - 1 :]
+        out /= np.sqrt(kernels.mean_power(out, 0, len(out))) + 1e-30
+    return out
 
 
 class BlindSearch:
@@ -69,9 +73,9 @@ class BlindSearch:
         runs_on = code.period_bits and (np.diff(link.word_places) == 1).all()
         width = link.constellation.bits_per_symbol
         self._starts = math.lcm(code.period_bits, width) // width if runs_on else length
-        if link.waveform or self._starts > MAX_FRAME_LENGTH:
+        if link.waveform or isinstance(code, Uncoded) or self._starts > MAX_FRAME_LENGTH:
             raise ValueError(
-                f"a link with a waveform, or with frames of over {MAX_FRAME_LENGTH:,} symbols, "
+                f"a link with a waveform, no code, or frames of over {MAX_FRAME_LENGTH:,} symbols "
                 f"cannot be found blind: give it pilots"
             )
         self._link, self._tap_count = link, tap_count

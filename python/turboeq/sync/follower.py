@@ -1,6 +1,7 @@
 """Runs a receiver on a signal that has been found, and keeps it on the carrier and the clock."""
 
 import copy
+from collections import deque
 
 import numpy as np
 
@@ -22,8 +23,12 @@ _MOST_SOUNDED = 1000
 _CALM_TURN, _CALM_TIMING = 0.1, 0.12
 #: Standard deviations of what a search leaves: frequency and drift, timing and clock.
 _FIRST_CARRIER, _FIRST_CLOCK = (1e-4, 1e-7), (0.1, 2e-4)
-#: Symbols of a blind start from which the first taps are fitted.
+#: Symbols of a candidate's training from which the first taps are fitted.
 _TRAINING = 400
+#: Symbols that are read at a time.
+_PIECE = 1024
+#: Enough for the frames that wait to be judged.
+_TUNINGS_KEPT = 32
 
 
 def tap_count_of(receiver: TurboReceiver) -> int:
@@ -44,6 +49,8 @@ class Follower:
         self._tap_count = tap_count_of(receiver)
         #: It holds from symbol `_origin` on, which is its own number 0.
         self._tuning, self._origin = candidate.tuning, 0
+        #: (origin, tuning) before each of the last corrections, the latest first.
+        self._earlier: deque[tuple[int, Tuning]] = deque(maxlen=_TUNINGS_KEPT)
         self._carrier = CarrierLoop(*_FIRST_CARRIER)
         self._clock = ClockLoop(*_FIRST_CLOCK, front.roll_off)
         #: Symbols given to the receiver, and frames that it has returned.
@@ -63,6 +70,12 @@ class Follower:
             self._tuning, first - self._origin, count, per_symbol, per_symbol > 1
         )
 
+    def _samples_on_grid(self, first: int, end: int) -> Array:
+        """Read in whole pieces at fixed places, so that even the rounding is always the same."""
+        skipped, each = (first - self._origin) % _PIECE, self.receiver.branches.samples_per_symbol
+        pieces = [self._samples(at, _PIECE) for at in range(first - skipped, end, _PIECE)]
+        return np.concatenate(pieces)[skipped * each :][: (end - first) * each]
+
     def _start(self, candidate: Candidate) -> None:
         receiver, lead = self.receiver, self.receiver.stream.history + 1
         if candidate.training is None:
@@ -70,12 +83,17 @@ class Follower:
             receiver.stream.skip(self._samples(-lead, lead), candidate.cycle_index)
             return
         known = candidate.training[:_TRAINING]
-        fit = fit_taps(self._samples(0, len(known)), known, self._tap_count)
-        receiver.start_from(*fit, self._samples(-lead, lead))
+        fit = fit_taps(self._samples(candidate.training_at, len(known)), known, self._tap_count)
+        receiver.start_from(*fit, self._samples(-lead, lead), candidate.cycle_index)
 
     def candidate(self, frame: int) -> Candidate:
-        """Where this frame starts, by the present tuning."""
-        tuning = self._tuning.from_symbol(frame * self._link.frame_length - self._origin)
+        """Where this frame starts, by the tuning that it was read with."""
+        first, tunings = (
+            frame * self._link.frame_length,
+            [(self._origin, self._tuning), *self._earlier],
+        )
+        origin, tuning = next((each for each in tunings if each[0] <= first), tunings[-1])
+        tuning = tuning.from_symbol(first - origin)
         return Candidate(tuning, (self._index + frame) % self._link.pilots.cycle)
 
     @property
@@ -94,7 +112,7 @@ class Follower:
         end = min(held, self._due)
         if end < (self.frames + 1) * length + lookahead:
             return None
-        out = self.receiver.receive(self._samples(self._read, end - self._read))
+        out = self.receiver.receive(self._samples_on_grid(self._read, end))
         firsts = (self.frames + np.arange(len(out.ok))) * length - self._origin
         times = self._tuning.start + firsts * self._tuning.step
         self._read, self.frames = end, self.frames + len(out.ok)
@@ -133,5 +151,6 @@ class Follower:
         ahead = self._whole_frames(self._interval)
         if self._front.rate > 1:
             tuning = self._clock.steer(tuning, sounding, elapsed, age, ahead)
+        self._earlier.appendleft((self._origin, self._tuning))
         self._tuning, self._origin, self._due = tuning, self._read, self._due + ahead
         self._recent, self._sounded = [], middle

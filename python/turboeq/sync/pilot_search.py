@@ -29,6 +29,8 @@ _PATH_COUNTS = np.array([1, 2, 4])
 #: Pilots that repeat show the frequency only up to one cycle per repetition. So many of those
 #: aliases are tried, if they have at least this share of the best one's power.
 _MOST_ALIASES, _ALIAS_SHARE = 4, 0.7
+#: Of aliases that are alike, the one nearest to 0 is likeliest. The farthest loses this share.
+_FAR_DISCOUNT = 0.1
 
 
 class Candidate(NamedTuple):
@@ -39,8 +41,9 @@ class Candidate(NamedTuple):
     cycle_index: int = 0
     #: Whether the signal is there beyond doubt, even if nothing decodes.
     is_sure: bool = False
-    #: For a link without pilots, the symbols that are believed to be the first.
+    #: Samples that are believed to have been sent, and the symbol at which they start.
     training: Array | None = None
+    training_at: int = 0
 
 
 def _segments(energy: Array) -> list[Array]:
@@ -143,24 +146,23 @@ class PilotSearch:
         excess = np.maximum(around - len(self._places), 0)
         lag, _ = best_window(excess**2, taps)
         found = near.from_symbol(-taps // 2 + start + lag + phase / phases)
-        frequencies = self._aliases(front, found, int(index), excess[lag : lag + taps], int(step))
+        frequencies = self._aliases(front, found, int(index), excess[lag : lag + taps])
         return [
             Candidate(replace(found, frequency=found.frequency + each), int(index), is_sure)
             for each in frequencies
         ]
 
-    def _aliases(
-        self, front: FrontEnd, tuning: Tuning, index: int, strength: Array, step: int
-    ) -> list[float]:
-        """The frequencies near a step of the search at which all pilots add up, the best first."""
+    def _aliases(self, front: FrontEnd, tuning: Tuning, index: int, strength: Array) -> list[float]:
+        """The frequencies at which all pilots add up, the best first."""
         known = self._known[(index + np.arange(self.frames)) % len(self._known)].ravel()
         heard = front.read(tuning, 0, len(known) + len(strength))
         (lags,) = np.nonzero(strength >= 0.2 * strength.max())
         size = scipy.fft.next_fast_len(8 * len(known))
         spectra = scipy.fft.fft(sliding_window_view(heard, len(known))[lags] * known.conj(), size)
-        reach = math.ceil(self._spacing * size)
-        bins = round(self._frequencies[step] * size) + np.arange(-reach, reach + 1)
-        power = strength[lags] @ np.abs(spectra[:, bins % size]) ** 2
+        reach = min(math.ceil((self._frequencies[-1] + self._spacing) * size), size // 2)
+        bins = np.arange(-reach, reach + 1)
+        power = np.sum(strength[lags, None] * np.abs(spectra[:, bins]) ** 2, 0)
+        power *= 1 - _FAR_DISCOUNT * np.abs(bins) / reach
         (peaks,) = np.nonzero((power >= np.roll(power, 1)) & (power >= np.roll(power, -1)))
         peaks = peaks[np.argsort(-power[peaks])][:_MOST_ALIASES]
         return (bins[peaks[power[peaks] >= _ALIAS_SHARE * power.max()]] / size).tolist()

@@ -11,7 +11,7 @@ from ..equalizers.base import Equalizer
 from ..equalizers.t_detector import Settings, TDetector
 from ..link import Link
 from ..registry import part
-from .base import TEACHERS, Rule, is_same_level
+from .base import TEACHERS, Rule, attach_rule, is_same_level
 from .frame import LEAST_POWER, MOST_POWER, Frame
 from .stored import from_numbers, from_pairs, pairs
 from .tracking import TrackingRule
@@ -118,7 +118,7 @@ class GradientRule(Rule):
     def _send_scout(self) -> None:
         """Lets channel tracking work the detector for some frames."""
         self._scout, self._scouted = TrackingRule(_SCOUT_TAPS, self.teacher), 0
-        self._scout.attach(self.link, self._detector)
+        attach_rule(self._scout, self.link, self._detector)
         self._detector.settings.differentiable = False
         self.first_prior = True
 

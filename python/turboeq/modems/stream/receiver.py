@@ -125,6 +125,7 @@ class StreamReceiver:
         """Internal: forgets the stream."""
         self._front.restart()
         self._follower: Follower | None = None
+        self._undecoded: Acquired | None = None
         #: Where the search goes on; and the frames that are held, and the samples they start at.
         self._next = -2.0 * tap_count_of(self._model) * self._front.rate
         self._held: list[Received] = []
@@ -190,10 +191,7 @@ class StreamReceiver:
             if self._follower is None:
                 if not self._has_window(self._next, ended):
                     return
-                if found := self._acquire(self._next):
-                    self._lock(found, out)
-                else:
-                    self._next += self._search.hop * self._front.rate
+                self._search_on(out)
             elif self._release(out):
                 if not ended and not self._has_window(self._oldest(), ended):
                     return
@@ -206,10 +204,21 @@ class StreamReceiver:
             else:
                 return
 
+    def _search_on(self, out: "_Outbox") -> None:
+        """Pilots alone must show twice: a signal may have begun too late in a search to decode."""
+        found, before = self._acquire(self._next), self._undecoded
+        if found and found.decodes:
+            self._lock(found, out)
+        elif found and before:
+            self._lock(before, out)
+        else:
+            self._undecoded = found
+            self._next += self._search.hop * self._front.rate
+
     def _lock(self, found: Acquired, out: "_Outbox", announce: bool = True) -> None:
         self._follower = Follower(self._front, self._model, found.candidate)
         self.receiver, self._delay = self._follower.receiver, found.delay * self._front.rate
-        self._held, self._times = [], np.empty(0)
+        self._held, self._times, self._undecoded = [], np.empty(0), None
         self._locked_at = found.candidate.tuning.start
         self._checks, self._search_after = 0, 1
         if announce:
