@@ -5,6 +5,7 @@ import sys
 import bursts
 import decoders
 import equalizers
+import moving
 import multicarrier
 import receivers
 import satellite
@@ -19,6 +20,7 @@ KERNELS = [
     decoders.ldpc,
     equalizers.backward_pass,
     receivers.adaptive,
+    moving.smoothing,
     satellite.volterra,
     multicarrier.ftn_pass,
 ]
@@ -27,7 +29,9 @@ OTHERS = [
     receivers.frame_memory,
     receivers.two_receivers,
     receivers.flat_memory,
+    moving.smoothing_scaling,
     bursts.burst_receiver,
+    bursts.stream_receiver,
     multicarrier.ftn_scaling,
     simulator.two_workers,
     simulator.link_share,

@@ -9,6 +9,9 @@ from ..codes.base import Code
 from ..conventions import Array, kernels
 from .loop import Pass, Schedule
 
+#: Symbols between two instants of Received.paths.
+PATH_STEP = 64
+
 
 @dataclass(frozen=True)
 class Received:
@@ -32,6 +35,9 @@ class Received:
     extrinsic_by_iteration: Array | None = None
     #: With keep_symbols, (frames, symbols): the equalized symbols, pilots included.
     symbols: Array | None = None
+    #: With keep_symbols, (frames, instants, taps): the estimated taps' magnitudes at every 64th
+    #: symbol of a frame.
+    paths: Array | None = None
 
     @property
     def information(self) -> Array:
@@ -42,7 +48,6 @@ class Received:
 def gather(
     frames: Sequence[list[Pass]],
     noise_vars: Sequence[float],
-    symbols: Array | None,
     code: Code,
     schedule: Schedule,
 ) -> Received:
@@ -67,7 +72,6 @@ def gather(
         by_iteration("bits", code.k, np.uint8),
         by_iteration("llr", code.n, np.float32),
         by_iteration("extrinsic", code.n, np.float32),
-        symbols,
     )
 
 

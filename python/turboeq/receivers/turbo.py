@@ -3,6 +3,7 @@
 import copy
 import logging
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from ..registry import part
 from ..training.base import Rule, attach_rule
 from .link_stream import LinkStream
 from .loop import Schedule, equalized_symbols, turbo_loop
-from .received import Received, gather
+from .received import PATH_STEP, Received, gather
 
 MAX_ITERATIONS = 10_000
 #: Nothing has decoded for long after this many frames in a row, if they hold this many symbols.
@@ -179,14 +180,21 @@ class TurboReceiver:
         code, equalizer, rule = self.link.code, self.equalizer, self.rule
         schedule = Schedule(self.iterations, self.early_stop, self._inner, self.keep_iterations)
         size = self.link.frame_symbols
-        frames, noise_vars, symbols = [], [], []
+        instants = np.arange(0, size, PATH_STEP)
+        frames, noise_vars, symbols, paths = [], [], [], []
         for frame, layout in self.stream.blocks(ended):
             frames.append(turbo_loop(frame, layout, equalizer, code, rule, schedule))
             noise_vars.append(rule.noise_var)
             if self.keep_symbols:
                 symbols.append(equalized_symbols(frame, equalizer)[frame.start :][:size])
-        kept = np.array(symbols, np.complex64).reshape(-1, size) if self.keep_symbols else None
-        received = gather(frames, noise_vars, kept, code, schedule)
+                paths.append(rule.strengths(frame.start + instants))
+        received = gather(frames, noise_vars, code, schedule)
+        if self.keep_symbols:
+            received = replace(
+                received,
+                symbols=np.array(symbols, np.complex64).reshape(-1, size),
+                paths=np.array(paths, np.float32).reshape(len(frames), len(instants), rule.tap_count),
+            )
         if self.warns:
             self._watch(received.ok)
         return received

@@ -12,6 +12,7 @@ from .front_end import FrontEnd
 from .loops import CarrierLoop, ClockLoop
 from .pilot_search import Candidate
 from .sounding import Sounding, fit_taps, sound
+from .tuning import Tuning
 
 #: Symbols between two corrections: few at first or while errors are large, and more when all is
 #: calm, so that the loops cost little beside the receiver.

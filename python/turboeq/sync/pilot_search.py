@@ -28,7 +28,7 @@ _WORTH_TRYING, _BEYOND_DOUBT, _STILL_THERE = 3e-3, 1e-10, 1e-4
 _PATH_COUNTS = np.array([1, 2, 4])
 #: Pilots that repeat show the frequency only up to one cycle per repetition. So many of those
 #: aliases are tried, if they have at least this share of the best one's power.
-_MOST_ALIASES, _ALIAS_SHARE = 4, 0.7
+_MOST_ALIASES, _ALIAS_SHARE = 8, 0.5
 #: Of aliases that are alike, the one nearest to 0 is likeliest. The farthest loses this share.
 _FAR_DISCOUNT = 0.1
 
@@ -161,7 +161,12 @@ class PilotSearch:
         spectra = scipy.fft.fft(sliding_window_view(heard, len(known))[lags] * known.conj(), size)
         reach = min(math.ceil((self._frequencies[-1] + self._spacing) * size), size // 2)
         bins = np.arange(-reach, reach + 1)
-        power = np.sum(strength[lags, None] * np.abs(spectra[:, bins]) ** 2, 0)
+        # The paths are fitted together. One by one, each would bias the others' frequency.
+        matches = spectra[:, bins] * np.exp(-2j * np.pi * lags[:, None] * bins / size)
+        pilots = np.array([np.roll(known, lag) for lag in lags])
+        overlaps = np.einsum("in,jn->ij", pilots.conj(), pilots)
+        whitening = np.linalg.inv(overlaps / overlaps[0, 0] + 0.01 * np.eye(len(lags)))
+        power = np.einsum("ib,ij,jb->b", matches.conj(), whitening, matches).real
         power *= 1 - _FAR_DISCOUNT * np.abs(bins) / reach
         (peaks,) = np.nonzero((power >= np.roll(power, 1)) & (power >= np.roll(power, -1)))
         peaks = peaks[np.argsort(-power[peaks])][:_MOST_ALIASES]

@@ -74,6 +74,13 @@ class Rule(Shown):
         self.taps = taps if taps.ndim == 1 else taps[len(taps) // 2].T.ravel()
         self.noise_var = float(np.median(noise_var))
 
+    def strengths(self, symbols: Array) -> Array:
+        """Internal: (symbols, taps), the taps' magnitudes at these symbols of the last frame's
+        window, over all branches."""
+        if self.taps is None or not self.tap_count or len(self.taps) % self.tap_count:
+            return np.zeros((len(symbols), self.tap_count), np.float32)
+        return np.tile(np.linalg.norm(self.taps.reshape(self.tap_count, -1), axis=1), (len(symbols), 1))
+
     def start_from(self, taps: Array, doubt: float, noise_var: float) -> None:
         """Called with a preamble's estimate when a burst begins. Forget any earlier channel.
 

@@ -224,6 +224,11 @@ class SmoothingRule(Rule):
         self.taps = (fit.taps[..., middle] * fit.phasors[middle]).T.ravel()
         self.noise_var = float(estimate.noise.mean())
 
+    def strengths(self, symbols: Array) -> Array:
+        if self._estimate is None:
+            return np.zeros((len(symbols), self.tap_count), np.float32)
+        return np.linalg.norm(self._estimate.fit.taps[..., symbols], axis=0).T
+
     def start_from(self, taps: Array, doubt: float, noise_var: float) -> None:
         errors = np.full((1, len(taps)), (doubt + 1e-6 * noise_var) / len(taps))
         response = Response.unknown(len(taps)).with_snapshots(Snapshots(taps[None], errors, 0))
