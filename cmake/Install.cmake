@@ -45,6 +45,19 @@ print(inside[0] if inside else "lib/python%d.%d/site-packages" % sys.version_inf
     endforeach()
     install(DIRECTORY ${PROJECT_BINARY_DIR}/links/ DESTINATION ${package})
 
+    # For other modules: find_package(gnuradio-turboeq).
+    include(CMakePackageConfigHelpers)
+    set(config_folder ${CMAKE_INSTALL_LIBDIR}/cmake/gnuradio-turboeq)
+    set(config ${PROJECT_BINARY_DIR}/config/gnuradio-turboeqConfig)
+    configure_package_config_file(cmake/gnuradio-turboeqConfig.cmake.in ${config}.cmake
+        INSTALL_DESTINATION ${config_folder})
+    write_basic_package_version_file(${config}Version.cmake COMPATIBILITY SameMinorVersion)
+    install(FILES ${config}.cmake ${config}Version.cmake DESTINATION ${config_folder})
+    foreach(component kernels blocks)
+        install(EXPORT ${component} NAMESPACE gnuradio:: DESTINATION ${config_folder}
+            FILE gnuradio-turboeq-${component}.cmake)
+    endforeach()
+
     set(CPACK_GENERATOR DEB)
     set(CPACK_PACKAGE_NAME gr-turboeq)
     set(CPACK_PACKAGE_CONTACT "gr-turboeq maintainers")
@@ -57,13 +70,14 @@ print(inside[0] if inside else "lib/python%d.%d/site-packages" % sys.version_inf
     set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
     set(CPACK_DEBIAN_PACKAGE_DEPENDS "gnuradio, python3-numpy, python3-scipy, python3-matplotlib, python3-tqdm, python3-threadpoolctl")
     set(CPACK_DEBIAN_PACKAGE_RECOMMENDS "gir1.2-gtk-3.0, python3-gi-cairo")
-    set(CPACK_DEBIAN_PACKAGE_SUGGESTS "python3-distributed")
+    set(CPACK_DEBIAN_PACKAGE_SUGGESTS "python3-distributed, gnuradio-dev")
     include(CPack)
 endif()
 
 # Relative search paths, so that nothing depends on ldconfig or on where the prefix is.
 set_target_properties(turboeq-kernels gnuradio-turboeq PROPERTIES INSTALL_RPATH "$ORIGIN")
 set_target_properties(_kernels _blocks PROPERTIES INSTALL_RPATH "$ORIGIN/${python_to_library}")
-install(TARGETS turboeq-kernels gnuradio-turboeq LIBRARY DESTINATION ${library_folder})
+install(TARGETS turboeq-kernels EXPORT kernels LIBRARY DESTINATION ${library_folder})
+install(TARGETS gnuradio-turboeq EXPORT blocks LIBRARY DESTINATION ${library_folder})
 install(TARGETS _kernels _blocks LIBRARY DESTINATION ${package})
 install(DIRECTORY python/turboeq/ DESTINATION ${package} ${package_sources})

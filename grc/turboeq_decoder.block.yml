@@ -44,6 +44,6 @@ templates:
 
 documentation: |
   n LLRs in (positive for a 1), k bits out. Optional, in this order: n extrinsic LLRs, and 1
-  or 0 for each frame's success.
+  or 0 for each frame's success. It takes every tagged packet that the Encoder makes.
 
 file_format: 1

@@ -49,6 +49,7 @@ templates:
 
 documentation: |
   Samples, and optionally prior LLRs, in. Extrinsic LLRs out. Chain several with SISO
-  Decoders to unroll a turbo loop. The equalizer may change while running.
+  Decoders to unroll a turbo loop. The equalizer may change while running. A tagged packet
+  may have any length.
 
 file_format: 1

@@ -1,4 +1,5 @@
 #include "framer.h"
+#include "restart.h"
 
 #include <gnuradio/block_detail.h>
 #include <gnuradio/buffer_reader.h>
@@ -41,6 +42,9 @@ frame_block::frame_block(const std::string& name, std::shared_ptr<frame_processo
       outlets_(processor_->format.outputs.size())
 {
     const frame_format& format = processor_->format;
+    for (const auto* ports : {&format.inputs, &format.outputs})
+        for (const port_format& port : *ports)
+            unit_sizes_.push_back(port.items);
     set_tag_propagation_policy(TPP_DONT);
     for (const auto& port : format.message_outputs)
         message_port_register_out(pmt::intern(port));
@@ -54,30 +58,71 @@ std::string frame_block::error() const
     return error_;
 }
 
+void frame_block::drop(const std::string& reason)
+{
+    // After the first few, ever fewer warnings, so that a wrong key cannot flood the log.
+    constexpr uint64_t always_logged = 10;
+    const uint64_t count = ++dropped_;
+    if (count <= always_logged || (count & (count - 1)) == 0)
+        d_logger->warn("dropped a frame ({} so far): {}", count, reason);
+}
+
+void frame_block::fail(const std::string& reason)
+{
+    d_logger->error("stopping: {}", reason);
+    const std::lock_guard lock(error_mutex_);
+    error_ = reason;
+}
+
 bool frame_block::start()
 {
-    const auto on_drop = [this](const std::string& reason) {
-        const uint64_t count = ++dropped_;
-        if (count <= 10 || (count & (count - 1)) == 0)
-            d_logger->warn("dropped a frame ({} so far): {}", count, reason);
-    };
-    // After lock() and unlock() the stream goes on, so what is buffered stays.
-    if (framers_.size() != size_t(detail()->ninputs())) {
-        framers_.clear();
-        for (int i = 0; i < detail()->ninputs(); ++i)
-            framers_.emplace_back(processor_->format.inputs[i], processor_->format.fixed, key_,
-                                  on_drop);
+    const frame_format& format = processor_->format;
+    const auto cause = cause_of_start(*this, last_detail_);
+    framers_.clear();
+    for (int i = 0; i < detail()->ninputs(); ++i) {
+        // The lengths on further inputs are checked when their frames meet those of the first.
+        const auto takes_short = [this, i](size_t items) {
+            return processor_->format.short_frames &&
+                   (i > 0 || !processor_->short_frame(items).empty());
+        };
+        framers_.emplace_back(
+            format.inputs[i], format.fixed, key_, [this](const std::string& why) { drop(why); },
+            takes_short);
     }
+    outlets_.assign(outlets_.size(), {});
     ended_ = false;
+    if (cause == restart_cause::start) {
+        dropped_ = 0;
+        const std::lock_guard lock(error_mutex_);
+        error_.clear();
+    } else if (cause == restart_cause::unlock && key_) {
+        for (framer& f : framers_)
+            f.join();
+        drop("unlock() emptied the buffers; going on at the next length tag");
+    } else if (cause == restart_cause::unlock && (unit_sizes_[0] > 1 || framers_.size() > 1)) {
+        drop("unlock() emptied the buffers, and a plain stream does not show where its frames "
+             "start: the output is wrong unless the next item is a frame's first");
+    }
+    try {
+        if (cause)
+            processor_->restart(*cause);
+    } catch (const std::exception& e) {
+        fail(e.what());
+        ended_ = true;
+    }
     return true;
 }
 
 void* frame_block::append(size_t port, size_t units)
 {
-    const port_format format = processor_->format.outputs[port];
+    return append_items(port, units * processor_->format.outputs[port].items);
+}
+
+void* frame_block::append_items(size_t port, size_t items)
+{
     auto& bytes = outlets_[port].bytes;
     const size_t size = bytes.size();
-    bytes.resize(size + units * format.items * format.item_size);
+    bytes.resize(size + items * processor_->format.outputs[port].item_size);
     return bytes.data() + size;
 }
 
@@ -150,9 +195,7 @@ int frame_block::general_work(int room, gr_vector_int& available, gr_vector_cons
             }
         }
     } catch (const std::exception& e) {
-        d_logger->error("stopping: {}", e.what());
-        const std::lock_guard lock(error_mutex_);
-        error_ = e.what();
+        fail(e.what());
         return WORK_DONE;
     }
     send(room, out);
@@ -167,25 +210,32 @@ void frame_block::run_processor()
     std::vector<const void*> inputs;
     while (std::none_of(framers_.begin(), framers_.end(), [](auto& f) { return f.empty(); })) {
         size_t units = ~size_t();
-        bool lost = false;
+        bool lost = false, is_short = false;
         for (const framer& f : framers_) {
             units = std::min(units, f.at_gap() ? f.gaps.front().units : f.ready());
             lost |= f.at_gap();
+            is_short |= f.short_items() > 0;
         }
         if (!lost) {
             inputs.clear();
             for (const framer& f : framers_)
                 inputs.push_back(f.data());
-            pass_tags(units);
-            processor_->process(inputs, units, *this);
-        } else {
+            if (is_short) {
+                lost = !run_short_frame(inputs);
+            } else {
+                pass_tags(units, unit_sizes_);
+                processor_->process(inputs, units, *this);
+            }
+        }
+        if (lost) {
             // What one input lost, the others give up too.
             const auto bytes =
                 first.at_gap() ? std::move(first.gaps.front().bytes) : std::vector<char>();
+            const size_t items = first.short_items() ? first.short_items() : unit_items;
             if (first.at_gap())
                 processor_->skip(bytes.data(), bytes.size() / item_size, units, *this);
             else
-                processor_->skip(first.data(), units * unit_items, units, *this);
+                processor_->skip(first.data(), units * items, units, *this);
             for (size_t port = 0; port < outlets_.size(); ++port)
                 outlets_[port].lost += units * processor_->format.outputs[port].items;
         }
@@ -198,16 +248,40 @@ void frame_block::run_processor()
     }
 }
 
-void frame_block::pass_tags(size_t units)
+bool frame_block::run_short_frame(const std::vector<const void*>& inputs)
+{
+    const size_t items = framers_[0].short_items();
+    const auto sizes = items ? processor_->short_frame(items) : unit_sizes_;
+    for (size_t i = 1; i < framers_.size(); ++i) {
+        if (framers_[i].short_items() != sizes[i]) {
+            drop("the packets on its inputs differ in length");
+            return false;
+        }
+    }
+    pass_tags(1, sizes);
+    processor_->process_short(inputs, sizes, *this);
+    return true;
+}
+
+// The length on an output of a packet that has this `length` on the first input.
+size_t frame_block::packet_on(size_t port, const pmt::pmt_t& length)
+{
+    const size_t items = pmt::is_integer(length) ? pmt::to_long(length) : pmt::to_uint64(length);
+    const size_t index = processor_->format.inputs.size() + port, rest = items % unit_sizes_[0];
+    return items / unit_sizes_[0] * unit_sizes_[index] +
+           (rest ? processor_->short_frame(rest)[index] : 0);
+}
+
+void frame_block::pass_tags(size_t units, const std::vector<size_t>& sizes)
 {
     const framer& in = framers_[0];
-    const uint64_t in_items = processor_->format.inputs[0].items;
+    const uint64_t in_items = sizes[0];
     for (size_t port = 0; port < outlets_.size(); ++port) {
         outlet& out = outlets_[port];
-        const uint64_t out_items = processor_->format.outputs[port].items;
+        const uint64_t out_items = sizes[processor_->format.inputs.size() + port];
         if (out.lost && key_) {
             out.tags.emplace_back();
-            out.tags.back().offset = units_done_ * out_items;
+            out.tags.back().offset = out.items_promised;
             out.tags.back().key = lost_key();
             out.tags.back().value = pmt::from_long(out.lost);
         }
@@ -217,15 +291,12 @@ void frame_block::pass_tags(size_t units)
             if (offset >= units * in_items)
                 break;
             out.tags.push_back(tag);
-            out.tags.back().offset = units_done_ * out_items + offset * out_items / in_items;
-            if (tag.key == key_) {
-                const long length = pmt::is_integer(tag.value) ? pmt::to_long(tag.value)
-                                                               : pmt::to_uint64(tag.value);
-                out.tags.back().value = pmt::from_long(length / in_items * out_items);
-            }
+            out.tags.back().offset = out.items_promised + offset * out_items / in_items;
+            if (tag.key == key_)
+                out.tags.back().value = pmt::from_long(packet_on(port, tag.value));
         }
+        out.items_promised += units * out_items;
     }
-    units_done_ += units;
 }
 
 void frame_block::send(int room, gr_vector_void_star& buffers)

@@ -1,3 +1,5 @@
+#include "restart.h"
+
 #include <gnuradio/block_detail.h>
 #include <gnuradio/buffer.h>
 #include <gnuradio/buffer_reader.h>
@@ -61,9 +63,34 @@ std::string packet_block::error() const
     return error_;
 }
 
+void packet_block::fail(const std::string& reason)
+{
+    d_logger->error("stopping: {}", reason);
+    const std::lock_guard lock(error_mutex_);
+    error_ = reason;
+}
+
 bool packet_block::start()
 {
-    upstream_ended_ = false;
+    const auto cause = cause_of_start(*this, last_detail_);
+    if (!cause)
+        return true;
+    samples_.clear();
+    sent_ = held_ = 0;
+    upstream_ended_ = restart_failed_ = false;
+    // A neighbour that ended after this block did has left word of it, which no longer holds.
+    while (delete_head_nowait(pmt::intern("system"))) {
+    }
+    if (cause == restart_cause::start) {
+        const std::lock_guard lock(error_mutex_);
+        error_.clear();
+    }
+    try {
+        processor_->restart(*cause);
+    } catch (const std::exception& e) {
+        fail(e.what());
+        restart_failed_ = true;
+    }
     return true;
 }
 
@@ -84,13 +111,13 @@ void packet_block::forecast(int, gr_vector_int& required)
 int packet_block::general_work(int room, gr_vector_int& available, gr_vector_const_void_star& in,
                                gr_vector_void_star& out)
 {
+    if (restart_failed_)
+        return WORK_DONE;
     try {
         return processor_->is_source ? send(room, static_cast<gr_complex*>(out[0]))
                                      : take(available[0], static_cast<const gr_complex*>(in[0]));
     } catch (const std::exception& e) {
-        d_logger->error("stopping: {}", e.what());
-        const std::lock_guard lock(error_mutex_);
-        error_ = e.what();
+        fail(e.what());
         return WORK_DONE;
     }
 }

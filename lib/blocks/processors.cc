@@ -23,6 +23,7 @@ processor_ptr from_step(port_format in, port_format out, bool fixed, Step step)
             index += units;
         }
         void skip(const void*, size_t, size_t units, frame_output&) override { index += units; }
+        void restart(restart_cause) override { index = 0; }
         Step step;
         uint64_t index = 0;
     };
@@ -45,16 +46,70 @@ void require_within(const std::vector<int32_t>& table, size_t length)
         kernels::require(size_t(place) < length, "a table points outside the frame");
 }
 
+class encoding : public frame_processor
+{
+public:
+    explicit encoding(std::shared_ptr<kernels::code> code) : code_(std::move(code))
+    {
+        format = {{{1, code_->k()}}, {{1, code_->n()}}};
+        format.short_frames = true;
+    }
+    void process(const std::vector<const void*>& inputs, size_t frames, frame_output& to) override
+    {
+        const auto* in = static_cast<const uint8_t*>(inputs[0]);
+        auto* out = static_cast<uint8_t*>(to.append(0, frames));
+        for (size_t f = 0; f < frames; ++f)
+            code_->encode(in + f * code_->k(), out + f * code_->n(), state_);
+    }
+    std::vector<size_t> short_frame(size_t bits) override
+    {
+        return shorten_to(bits) ? std::vector{bits, shorter_->n()} : std::vector<size_t>();
+    }
+    void process_short(const std::vector<const void*>& inputs, const std::vector<size_t>& sizes,
+                       frame_output& to) override
+    {
+        shorten_to(sizes[0]);
+        shorter_->encode(static_cast<const uint8_t*>(inputs[0]),
+                         static_cast<uint8_t*>(to.append_items(0, sizes[1])), state_);
+    }
+    void restart(restart_cause) override { state_ = 0; }
+
+private:
+    bool shorten_to(size_t bits)
+    {
+        if (!shorter_ || shorter_->k() != bits)
+            shorter_ = code_->shortened(bits);
+        return shorter_ != nullptr;
+    }
+
+    const std::shared_ptr<kernels::code> code_;
+    std::shared_ptr<kernels::code> shorter_;
+    int state_ = 0;
+};
+
+class passing : public frame_processor
+{
+public:
+    explicit passing(std::shared_ptr<kernels::channel> model) : model_(std::move(model))
+    {
+        format = {{{sizeof(cf32), 1}}, {{sizeof(cf32), 1}}, false};
+    }
+    void process(const std::vector<const void*>& inputs, size_t count, frame_output& to) override
+    {
+        model_->apply(static_cast<const cf32*>(inputs[0]), count,
+                      static_cast<cf32*>(to.append(0, count)));
+    }
+    void restart(restart_cause) override { model_->restart(); }
+
+private:
+    const std::shared_ptr<kernels::channel> model_;
+};
+
 } // namespace
 
 processor_ptr encoder(std::shared_ptr<kernels::code> code)
 {
-    return from_step<uint8_t, uint8_t>(
-        {1, code->k()}, {1, code->n()}, true,
-        [code, state = 0](const uint8_t* in, size_t frames, uint8_t* out, uint64_t) mutable {
-            for (size_t f = 0; f < frames; ++f)
-                code->encode(in + f * code->k(), out + f * code->n(), state);
-        });
+    return std::make_shared<encoding>(std::move(code));
 }
 
 processor_ptr selector(std::vector<int32_t> table, size_t length, size_t item_size)
@@ -102,10 +157,7 @@ processor_ptr mapper(kernels::constellation symbols)
 
 processor_ptr channel(std::shared_ptr<kernels::channel> model)
 {
-    return from_step<cf32, cf32>({sizeof(cf32), 1}, {sizeof(cf32), 1}, false,
-                                 [model](const cf32* in, size_t count, cf32* out, uint64_t) {
-                                     model->apply(in, count, out);
-                                 });
+    return std::make_shared<passing>(std::move(model));
 }
 
 demapper::demapper(kernels::constellation symbols, float noise_var_)

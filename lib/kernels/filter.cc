@@ -2,6 +2,9 @@
 
 #include <gnuradio/turboeq/kernels/filter.h>
 
+#include <volk/volk.h>
+#include <volk/volk_version.h>
+
 #include <vector>
 
 #undef HWY_TARGET_INCLUDE
@@ -46,6 +49,8 @@ struct planes {
 constexpr size_t block = 2048; // samples split at a time, to stay in the cache
 static thread_local scratch first_planes, second_planes;
 
+// With one VOLK dot product an output, 5 to 14 taps measured 6 to 13 times slower in convolve()
+// and 1.5 to 3 times in correlate().
 void convolve(const cf32* x, size_t count, const cf32* taps, size_t length, cf32* y)
 {
     const D d;
@@ -95,6 +100,7 @@ void correlate(const cf32* x, size_t count, const cf32* y, size_t length, cf32* 
 }
 
 /// The sum of `width` samples, a multiple of 8, times taps that are each given twice.
+/// VOLK's dot product, a call for each sum, measured 2 to 4 times slower at 24 to 64 taps.
 HWY_INLINE cf32 weighted_sum(const cf32* x, const float* taps, size_t width)
 {
     const D d;
@@ -154,6 +160,26 @@ void correlate(const cf32* x, size_t count, const cf32* y, size_t length, cf32* 
     HWY_DYNAMIC_DISPATCH(correlate)(x, count, y, length, out);
 }
 
+/// Turns x[k] by `phase` + k `step` radians.
+static void rotate(cf32* x, size_t count, double phase, double step)
+{
+    // VOLK's float phase drifts. Setting it anew this often holds the error 100 dB down.
+    constexpr size_t run = 256;
+    const cf32 advance(std::polar(1.0, step));
+    const cf64 leap = std::polar(1.0, step * run);
+    cf64 exact = std::polar(1.0, phase);
+    for (size_t done = 0; done < count; done += run, exact *= leap) {
+        const size_t size = std::min(run, count - done);
+        cf32 turn(exact);
+        // Always the unaligned kernel, so that rounding does not depend on an array's address.
+#if VOLK_VERSION >= 030100
+        volk_32fc_s32fc_x2_rotator2_32fc_u(x + done, x + done, &advance, &turn, size);
+#else
+        volk_32fc_s32fc_x2_rotator_32fc_u(x + done, x + done, advance, &turn, size);
+#endif
+    }
+}
+
 sampler::sampler(const std::vector<float>& bank, size_t phases) : phases_(phases)
 {
     require(phases > 0 && !bank.empty() && bank.size() % (phases + 1) == 0,
@@ -175,10 +201,8 @@ void sampler::sample(const cf32* x, size_t size, double first, double step, cf32
                                     count, out);
     if (offset == cf32() && phase == 0 && frequency == 0)
         return;
-    cf64 turn = std::polar(1.0, -2 * M_PI * phase);
-    const cf64 advance = std::polar(1.0, -2 * M_PI * frequency);
-    for (size_t k = 0; k < count; ++k, turn *= advance)
-        out[k] = (out[k] - offset) * cf32(turn);
+    std::for_each(out, out + count, [offset](cf32& value) { value -= offset; });
+    rotate(out, count, -2 * M_PI * phase, -2 * M_PI * frequency);
 }
 
 } // namespace gr::turboeq::kernels

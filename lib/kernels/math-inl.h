@@ -157,6 +157,15 @@ HWY_INLINE void over_floats(size_t count, Step step)
         step(CappedTag<float, 1>(), i);
 }
 
+/// Unrolled, so that a few vectors stay in registers.
+template <class V>
+HWY_INLINE void copy_vectors(const V* from, size_t count, V* to)
+{
+    TURBOEQ_UNROLL
+    for (size_t i = 0; i < count; ++i)
+        to[i] = from[i];
+}
+
 struct add_lanes {
     template <class V>
     HWY_INLINE V operator()(V a, V b) const

@@ -159,13 +159,6 @@ private:
         return eager ? pending : Ring::plain_scale();
     }
 
-    static HWY_INLINE void copy(const V* from, size_t count, V* to)
-    {
-        TURBOEQ_UNROLL
-        for (size_t i = 0; i < count; ++i)
-            to[i] = from[i];
-    }
-
     HWY_NOINLINE void forward(V* stored, size_t count)
     {
         const Wiring w = wiring;
@@ -178,7 +171,7 @@ private:
         V pending = Ring::plain_scale();
         const bool eager = metrics.decays_fast();
         if (in_registers)
-            copy(stored, states, now);
+            copy_vectors(stored, states, now);
         for (size_t t = 0; t < count; ++t, g += edges) {
             const V scale = next_scale(now, states, t, eager, pending);
             stored += states;
@@ -190,7 +183,7 @@ private:
                                next[i] = sum;
                        });
             if (in_registers)
-                copy(next, states, now);
+                copy_vectors(next, states, now);
             else
                 now = stored;
             scales[t] = GetLane(scale);
@@ -216,7 +209,7 @@ private:
         const V peak = Ring::from_log(Zero(D()));
         V pending = Ring::plain_scale();
         const bool eager = metrics.decays_fast();
-        copy(stored + (keep ? count * states : 0), states, now);
+        copy_vectors(stored + (keep ? count * states : 0), states, now);
         std::fill_n(partial, count % N ? sides * N : 0, Set(D(), Ring::one));
         for (size_t t = count; t-- > 0;) {
             const V *a = alphas + t * states, *g = gammas + t * edges;
@@ -262,17 +255,17 @@ private:
                 }
             }
             if (Wiring::fixed_state_vectors)
-                copy(next, states, now);
+                copy_vectors(next, states, now);
             else
                 std::swap(now, next);
             if (!ByState && keep) {
                 beta_scale[t] = GetLane(scale);
-                copy(now, states, stored + t * states);
+                copy_vectors(now, states, stored + t * states);
             }
             if (t % N == 0)
                 total_tile(t);
         }
-        copy(now, states, stored);
+        copy_vectors(now, states, stored);
     }
 
     HWY_INLINE void total_tile(size_t first)

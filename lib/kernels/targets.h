@@ -76,6 +76,9 @@ private:
     size_t bytes_ = 0;
 };
 
+/// VOLK counts in 32 bits, so longer arrays go to it in pieces.
+constexpr size_t volk_most_items = size_t(1) << 30;
+
 constexpr size_t round_up(size_t value, size_t multiple)
 {
     return (value + multiple - 1) / multiple * multiple;

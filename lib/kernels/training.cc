@@ -2,6 +2,8 @@
 
 #include <gnuradio/turboeq/kernels/training.h>
 
+#include <volk/volk.h>
+
 #include <cmath>
 
 #undef HWY_TARGET_INCLUDE
@@ -38,9 +40,13 @@ HWY_EXPORT(teaching_error);
 static float sum_of_squares(const float* values, size_t count)
 {
     float sum = 0;
-#pragma omp simd reduction(+ : sum)
-    for (size_t i = 0; i < count; ++i)
-        sum += values[i] * values[i];
+    // Always the unaligned kernel, so that rounding does not depend on an array's address.
+    for (size_t done = 0; done < count; done += volk_most_items) {
+        float part;
+        volk_32f_x2_dot_prod_32f_u(&part, values + done, values + done,
+                                   std::min(volk_most_items, count - done));
+        sum += part;
+    }
     return sum;
 }
 

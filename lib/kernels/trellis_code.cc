@@ -83,8 +83,7 @@ trellis_code::trellis_code(const trellis& graph, size_t input_bits, size_t k, te
     if (ending == termination::terminated)
         tail_ = encoder_.tail_steps();
     k_ = k;
-    for (size_t i = 0; i < (steps_ + tail_) * output_bits_; ++i)
-        n_ += pattern_[i % pattern_.size()];
+    n_ = sent_bits(steps_);
     if (ending == termination::tail_biting) {
         const std::vector<uint8_t> zeros(k);
         size_t rings = 0;
@@ -92,6 +91,37 @@ trellis_code::trellis_code(const trellis& graph, size_t input_bits, size_t k, te
             rings += walk(zeros.data(), s) == int(s);
         require(rings == 1, "this recursive code cannot bite its tail at this k: try k + 1");
     }
+}
+
+size_t trellis_code::sent_bits(size_t steps) const
+{
+    const size_t bits = (steps + tail_) * output_bits_, period = pattern_.size();
+    return bits / period * std::count(pattern_.begin(), pattern_.end(), 1) +
+           std::count(pattern_.begin(), pattern_.begin() + bits % period, 1);
+}
+
+std::shared_ptr<code> trellis_code::shortened(size_t k) const
+{
+    // A decoder has only the word's length to go by, so no longer frame may share it.
+    const size_t steps = k / input_bits_;
+    if (k >= k_ || sent_bits(steps) == 0 || sent_bits(steps) == sent_bits(steps + 1))
+        return nullptr;
+    try {
+        return std::make_shared<trellis_code>(engine_.graph(), input_bits_, k, ending_, pattern_,
+                                              max_log_);
+    } catch (const std::invalid_argument&) {
+        return nullptr;
+    }
+}
+
+std::shared_ptr<code> trellis_code::shortened_to_word(size_t n) const
+{
+    size_t fits = 0, too_many = steps_;
+    while (fits + 1 < too_many) {
+        const size_t middle = (fits + too_many) / 2;
+        (sent_bits(middle) <= n ? fits : too_many) = middle;
+    }
+    return sent_bits(fits) == n ? shortened(fits * input_bits_) : nullptr;
 }
 
 int trellis_code::walk(const uint8_t* bits, int state) const

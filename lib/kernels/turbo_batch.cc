@@ -135,17 +135,10 @@ private:
         value[3] = Mul(value[1], input_odds);
     }
 
-    static HWY_INLINE void copy_states(const V* from, V* to)
-    {
-        TURBOEQ_UNROLL
-        for (size_t s = 0; s < S; ++s)
-            to[s] = from[s];
-    }
-
     /// Takes the sums as the new states, and at every fourth step brings them back to the peak.
     static HWY_INLINE void advance(const V* sums, size_t step, V* states)
     {
-        copy_states(sums, states);
+        copy_vectors(sums, S, states);
         if (step % 4 != 3)
             return;
         V even = Set(D(), 1), odd = even;
@@ -188,7 +181,7 @@ private:
         in_state_zero(alpha);
         for (size_t t = 0; t < steps; ++t) {
             if (t % chunk == 0)
-                copy_states(alpha, checkpoints + t / chunk * S);
+                copy_vectors(alpha, S, checkpoints + t / chunk * S);
             __builtin_prefetch(input + bit_of(side, std::min(t + 16, steps - 1)));
             V value[4];
             label_values(input[bit_of(side, t)], parities[t], value);
@@ -197,12 +190,12 @@ private:
         in_state_zero(beta);
         for (size_t first = (steps - 1) / chunk * chunk; first < steps; first -= chunk) {
             const size_t count = std::min(chunk, steps - first);
-            copy_states(checkpoints + first / chunk * S, alpha);
+            copy_vectors(checkpoints + first / chunk * S, S, alpha);
             for (size_t i = 0; i < count; ++i) {
                 const size_t bit = bit_of(side, first + i);
                 __builtin_prefetch(systematic + bit);
                 __builtin_prefetch(input + bit_of(side, first + i - std::min(first, chunk)));
-                copy_states(alpha, alphas[i]);
+                copy_vectors(alpha, S, alphas[i]);
                 label_values(input[bit], parities[first + i], values[i]);
                 step_forward(alpha, values[i], i);
             }

@@ -16,7 +16,7 @@ class FrameBlock(gnuradio.gr.gr_python.block, gnuradio.gr.gr_python.basic_block)
         ...
     def dropped_frames(self) -> int:
         """
-        How many frames were lost to a missing or wrong length tag, or to the stream's end.
+        How many packets or frames this run lost to bad length tags, unlock() or its end.
         """
     def error(self) -> str:
         """

@@ -1,6 +1,7 @@
 """The installed module, away from the checkout and its build folder."""
 
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -104,6 +105,52 @@ def test_every_block_can_be_made_from_the_installed_tree(prefix, tmp_path):
         GRC_BLOCKS_PATH=str(blocks),
         HOME=str(tmp_path),
     )
+
+
+def build_consumer(prefix, folder, cmake_lists, program):
+    """What the program prints."""
+    (folder / "CMakeLists.txt").write_text(cmake_lists)
+    (folder / "echo.cc").write_text(program)
+    run("cmake", "-S", folder, "-B", folder / "build", f"-DCMAKE_PREFIX_PATH={prefix}")
+    run("cmake", "--build", folder / "build")
+    assert f"{prefix}/lib" in run("ldd", folder / "build/echo")
+    return run(folder / "build/echo", HOME=str(folder))
+
+
+def documented(language):
+    text = (ROOT / "docs/install.md").read_text()
+    return re.search(rf"^```{language}\n(.*?)^```", text, re.DOTALL | re.MULTILINE)[1]
+
+
+def test_the_documented_consumer_links_the_kernels(prefix, tmp_path):
+    printed = build_consumer(prefix, tmp_path, documented("cmake"), documented("cpp"))
+    assert printed.split() == ["1", "-0.5", "0.5"]
+    assert "Gnuradio_DIR" not in (tmp_path / "build/CMakeCache.txt").read_text()
+
+
+def test_another_module_can_link_the_blocks(prefix, tmp_path):
+    cmake_lists = (
+        documented("cmake")
+        .replace("LANGUAGES CXX", "LANGUAGES CXX C")
+        .replace("REQUIRED", "REQUIRED COMPONENTS blocks")
+        .replace("turboeq-kernels", "gnuradio-turboeq")
+    )
+    program = """
+        #include <gnuradio/turboeq/blocks/processors.h>
+        #include <iostream>
+        int main()
+        {
+            using namespace gr::turboeq;
+            const auto noise = std::make_shared<kernels::noise_channel>(1, 0);
+            std::cout << frame_block::make("hiss", channel(noise), "")->name();
+        }
+    """
+    assert build_consumer(prefix, tmp_path, cmake_lists, program) == "hiss"
+
+
+def test_the_kernels_alone_configure_without_gnuradio(tmp_path):
+    run("cmake", "-S", ROOT, "-B", tmp_path, "-DTURBOEQ_KERNELS_ONLY=ON")
+    assert "Gnuradio_DIR" not in (tmp_path / "CMakeCache.txt").read_text()
 
 
 def test_the_build_ignores_a_wrong_python_and_another_pybind11(tmp_path):

@@ -6,6 +6,7 @@ import pmt
 import pytest
 from gnuradio import blocks, channels, gr, pdu
 from gnuradio import turboeq as tq
+from gnuradio.turboeq.conventions import kernels
 from gnuradio.turboeq.papers.air import through_the_air
 from scipy import signal
 from support.flowgraphs import finish, sink, source
@@ -159,3 +160,10 @@ def test_the_blocks_tag_their_bursts_deliver_metadata_and_end(rng):
 def test_too_long_a_payload_is_refused():
     with pytest.raises(ValueError, match="8,192 bytes, not 8,193"):
         tq.BurstTransmitter().burst(bytes(8193))
+
+
+def test_the_samplers_carrier_does_not_drift():
+    count, sampler = 100_003, kernels.Sampler([1, 1], 1)
+    found = sampler.sample(np.full(count, 1.5, np.complex64), 0, 1, count, 0.5, 0.3, 0.0123)
+    exact = np.exp(-2j * np.pi * (0.3 + 0.0123 * np.arange(count)))
+    np.testing.assert_allclose(found, exact, rtol=0, atol=3e-5)

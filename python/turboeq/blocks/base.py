@@ -25,6 +25,11 @@ class Port(NamedTuple):
     items: int
 
 
+def frame_lengths(items: int, whole: int) -> list[int]:
+    """The items in each frame of one call to process(): all `whole`, or one short frame."""
+    return [whole] * (items // whole) or [items]
+
+
 class _Called:
     """What C++ calls. It must not refer to its block: the block holds it, and must be free to
     go."""
@@ -39,6 +44,15 @@ class _Called:
     def publish(self, port: str, message: Any) -> None:
         self._outbox.append((port, message))
 
+    def restart(self) -> None:
+        """The flowgraph was stopped and starts again: forget the old stream and all that is held
+        of it. Keep settings, and what was learned. It is not called at the first start."""
+
+    def resume(self) -> None:
+        """unlock() has emptied GNU Radio's buffers, so the stream goes on after a loss of unknown
+        length. Override it only to keep more than restart() does, such as a count or a queue."""
+        self.restart()
+
     def run(self, method: str, *arguments: Any) -> tuple[Any, list[tuple[str, Any]]]:
         with self.lock, np.errstate(all="ignore"):
             result = getattr(self, method)(*arguments)
@@ -50,11 +64,15 @@ class Worker(_Called):
     """Gets whole units as flat arrays, one an input, and returns one array an output.
 
     Every unit must come out, in order, though perhaps from a later call.
+
+    A worker that needs no fixed length also has short_frame(items). For a frame with so few items
+    on the first input, it returns the items on each input and then on each output, or () if there
+    is no such frame. A tagged packet may then end in one, which process() gets alone.
     """
 
     inputs: Sequence[Port]
     outputs: Sequence[Port]
-    #: Whether a tagged frame is exactly one unit, rather than any number of them.
+    #: Whether a unit is a whole frame, rather than a symbol or a sample.
     fixed = True
     required_inputs = 1
 
@@ -71,6 +89,8 @@ class Worker(_Called):
 
     def run(self, method: str, *arguments: Any) -> tuple[Any, list[tuple[str, Any]]]:
         results, messages = super().run(method, *arguments)
+        if method not in ("process", "skip", "flush"):
+            return results, messages
         pairs = zip(results, self.outputs, strict=False)
         return [np.ascontiguousarray(array, port.dtype.base) for array, port in pairs], messages
 
@@ -93,18 +113,24 @@ class PacketWorker(_Called):
 
 
 class Function(Worker):
-    """A worker that is one function of one input."""
+    """A worker that is one function of whole frames on one input, and remembers nothing."""
 
-    def __init__(self, function: Any, source: Port, result: Port, fixed: bool = True) -> None:
+    def __init__(self, function: Any, source: Port, result: Port) -> None:
         super().__init__()
-        self._function, self.inputs, self.outputs, self.fixed = function, [source], [result], fixed
+        self._function, self.inputs, self.outputs = function, [source], [result]
 
     def process(self, *inputs: Array) -> Sequence[Array]:
         return [self._function(inputs[0])]
 
 
 class FrameBlock(native.FrameBlock):
-    """With length_tag_key="" it works on a plain stream, otherwise on a tagged one."""
+    """A block that cuts its streams into frames for `work`.
+
+    Args:
+        work: What it does to the frames.
+        length_tag_key: The key of the tags that give each packet's length in items, or "" for a
+            plain stream. A packet holds any whole number of frames.
+    """
 
     def __init__(self, work: native.Processor | Worker, length_tag_key: str) -> None:
         checks.instance("length_tag_key", length_tag_key, str)

@@ -17,6 +17,7 @@ from ..modems.bursts.transmitter import BurstTransmitter
 from .base import COMPLEX, Output, PacketWorker, native
 from .messages import payload_of, pdu, to_pmt
 
+#: Messages have no back-pressure, so the queue needs a bound: 512 MB of the longest packets.
 _MAX_WAITING = 1 << 16
 
 
@@ -44,6 +45,13 @@ class _Sending(PacketWorker):
         self._transmitter, self._key = transmitter, length_tag_key
         self._waiting: deque[bytes] = deque()
 
+    def restart(self) -> None:
+        self._waiting.clear()
+        self._transmitter.sequence = 0
+
+    def resume(self) -> None:
+        """The packets that wait are still to be sent."""
+
     def handle(self, port: str, message: Any) -> None:
         payload = payload_of(message)
         if len(payload) > MAX_PAYLOAD:
@@ -63,10 +71,14 @@ def _link_of(link: Link | PathLike | None) -> Link | None:
 
 
 class burst_transmitter_c(gr.hier_block2):
-    """PDUs of up to 8,192 bytes in at "pdus", bursts out, each starting with a length tag.
+    """PDUs of up to 8,192 bytes in at "pdus", bursts of complex samples out.
 
-    `link` is a Link, a link file, or None for the usual one. Give the same `length_tag_key` to the
-    UHD or Soapy sink. The other arguments are BurstTransmitter's.
+    Args:
+        link: A Link, a link file, or None for QPSK with a rate-1/2 5G code.
+        length_tag_key: The key of the tag that gives each burst's length in samples. Give the UHD
+            or Soapy sink the same.
+        options: BurstTransmitter's `samples_per_symbol`, `padding` in symbols, and `peak`
+            magnitude.
     """
 
     def __init__(
@@ -103,6 +115,13 @@ class _Receiving(PacketWorker):
         super().__init__()
         self._receiver = receiver
 
+    def restart(self) -> None:
+        self.resume()
+        self._receiver.counts.clear()
+
+    def resume(self) -> None:
+        self._receiver.restart()
+
     def consume(self, samples: Array, tags: list, last: bool) -> None:
         for packet in self._receiver.receive(samples) + (self._receiver.flush() if last else []):
             fields = {
@@ -115,10 +134,14 @@ class _Receiving(PacketWorker):
 
 
 class burst_receiver_c(gr.hier_block2):
-    """Samples in. At "pdus", each packet whose CRC holds; at "taps", its channel for a display.
+    """Finds and decodes bursts in complex samples of any gain.
 
-    The metadata are Packet's sequence, position, esn0_db, frequency_offset, taps and iterations.
-    `link` is as for burst_transmitter_c; a link file also chooses the receiver and its rule.
+    At "pdus" comes each packet whose CRC holds, and at "taps" its channel, for a display. The
+    metadata are Packet's sequence, position, esn0_db, frequency_offset, taps and iterations.
+
+    Args:
+        link: As for burst_transmitter_c. A link file also chooses the receiver and its rule.
+        samples_per_symbol: The sample rate over the symbol rate, 2 to 256 and not always whole.
     """
 
     def __init__(self, link: Link | PathLike | None = None, samples_per_symbol: float = 4) -> None:
@@ -138,5 +161,5 @@ class burst_receiver_c(gr.hier_block2):
             self.msg_connect(inner, port, self, port)
 
     def counts(self) -> dict[str, int]:
-        """BurstReceiver's counts."""
+        """How many bursts of this run were "decoded", "failed" and so on, as in BurstReceiver."""
         return dict(self._receiver.counts)

@@ -1,27 +1,58 @@
 """Channels and noise."""
 
+from collections.abc import Sequence
+
 from .. import checks
 from ..channels.base import Channel, KernelChannel, Noise
-from .base import COMPLEX, FrameBlock, Function, Port, native
+from ..conventions import Array
+from .base import COMPLEX, FrameBlock, Port, Worker, native
+
+
+class _Passing(Worker):
+    inputs = outputs = (Port(COMPLEX, 1),)
+    fixed = False
+
+    def __init__(self, channel: Channel) -> None:
+        super().__init__()
+        self._channel = channel
+
+    def process(self, *inputs: Array) -> Sequence[Array]:
+        return [self._channel.apply(inputs[0])]
+
+    def restart(self) -> None:
+        self._channel.restart()
 
 
 class channel_cc(FrameBlock):
-    """Passes the stream through any Channel. Its setters, at `.channel`, are safe while running."""
+    """Passes complex samples through any Channel: one out for each one in.
+
+    When the flowgraph starts again, the old echoes are gone and fading is back at its time 0.
+
+    Args:
+        channel: The model, which the block takes over. It is kept at `.channel`, and its setters
+            are safe while running.
+        length_tag_key: The key of the packets' length tags, or "" for a plain stream.
+    """
 
     def __init__(self, channel: Channel, length_tag_key: str = "") -> None:
-        port = Port(COMPLEX, 1)
         checks.instance("channel", channel, Channel)
-        work: native.Processor | Function
+        work: native.Processor | Worker
         if isinstance(channel, KernelChannel):
             work = native.channel(channel.kernel)
         else:
-            work = Function(channel.apply, port, port, fixed=False)
+            work = _Passing(channel)
         super().__init__(work, length_tag_key)
         self.channel = channel
 
 
 class noise_cc(channel_cc):
-    """Adds white Gaussian noise of complex variance `noise_var`."""
+    """Adds white Gaussian noise to complex samples. Each run of the flowgraph gets new noise.
+
+    Args:
+        noise_var: The complex variance N0, half of it in each of I and Q.
+        seed: Chooses the noise.
+        length_tag_key: The key of the packets' length tags, or "" for a plain stream.
+    """
 
     channel: Noise
 
@@ -29,4 +60,5 @@ class noise_cc(channel_cc):
         super().__init__(Noise(noise_var, seed), length_tag_key)
 
     def set_noise_var(self, noise_var: float) -> None:
+        """Changes the complex variance N0, also while running."""
         self.channel.set_noise_var(noise_var)

@@ -1,19 +1,32 @@
 """Encoder, decoder and the whole transmitter."""
 
+import functools
+from collections import deque
 from collections.abc import Sequence
 
 import numpy as np
 
 from .. import checks
 from ..codes.base import Code, KernelCode
-from ..conventions import Array
+from ..conventions import LLR_INFINITY, LLR_LIMIT, Array, kernels
 from ..link import Link, Transmitter
 from ..receivers.windows import Windows
-from .base import BYTE, COMPLEX, FLOAT, FrameBlock, Function, Port, Worker, native
+from .base import BYTE, COMPLEX, FLOAT, FrameBlock, Function, Port, Worker, frame_lengths, native
+
+#: How many decoders for short frames are kept. Traffic tends to have a few common lengths.
+_KEPT_DECODERS = 16
 
 
 class encoder_bb(FrameBlock):
-    """k bits in, n coded bits out. The lowest bit of each byte counts."""
+    """Encodes frames: k bits in, n coded bits out, one bit a byte. The lowest bit of a byte counts.
+
+    With a convolutional or .fsm code, a tagged packet may have any length. What is left after its
+    whole frames is encoded as one shorter frame, with its own termination.
+
+    Args:
+        code: Any Code. It gives k and n.
+        length_tag_key: The key of the packets' length tags, or "" for a plain stream.
+    """
 
     def __init__(self, code: Code, length_tag_key: str = "") -> None:
         checks.instance("code", code, Code)
@@ -26,14 +39,26 @@ class encoder_bb(FrameBlock):
         super().__init__(work, length_tag_key)
 
 
+def _shortened(code: Code, n: int) -> kernels.Code | None:
+    """The same code with only `n` coded bits, if there is one."""
+    return code.kernel.shortened_to_word(n) if isinstance(code, KernelCode) else None
+
+
 class _Decoder(Worker):
     def __init__(self, code: Code) -> None:
         super().__init__()
         self._code = code
         self.inputs = [Port(FLOAT, code.n)]
         self.outputs = [Port(BYTE, code.k), Port(FLOAT, code.n), Port(FLOAT, 1)]
+        self._shortened = functools.lru_cache(_KEPT_DECODERS)(functools.partial(_shortened, code))
+
+    def short_frame(self, items: int) -> Sequence[int]:
+        short = self._shortened(items)
+        return (items, short.k, items, 1) if short else ()
 
     def process(self, *inputs: Array) -> Sequence[Array]:
+        if len(inputs[0]) < self._code.n and (short := self._shortened(len(inputs[0]))):
+            return short.decode(inputs[0], LLR_INFINITY)[:3]
         out = self._code.decode(inputs[0].reshape(-1, self._code.n))
         return out.bits, out.extrinsic, out.ok
 
@@ -43,10 +68,18 @@ class _ContinuousDecoder(_Decoder):
 
     def __init__(self, code: Code) -> None:
         super().__init__(code)
-        self._windows = Windows(code.n, code.context_bits, code.context_bits, np.float32)
+        self.restart()
+
+    def restart(self) -> None:
+        context = self._code.context_bits
+        self._windows = Windows(self._code.n, context, context, np.float32)
+        #: The coded bits of each frame that waits in the windows.
+        self._lengths: deque[int] = deque()
 
     def process(self, *inputs: Array) -> Sequence[Array]:
         self._windows.push(inputs[0])
+        self._windows.cut()
+        self._lengths += frame_lengths(len(inputs[0]), self._code.n)
         return self._decode(False)
 
     def skip(self, items: Array, units: int) -> Sequence[Array]:
@@ -57,18 +90,27 @@ class _ContinuousDecoder(_Decoder):
         return self._decode(True)
 
     def _decode(self, ended: bool) -> Sequence[Array]:
-        code, context = self._code, self._code.context_bits
-        frames = [
-            code.decode_frame(np.pad(llr, (context - start, code.n + context + start - len(llr))))[
-                :3
-            ]
-            for llr, _, start, _ in self._windows.ready(ended)
-        ]
-        return [np.array(column) for column in zip(*frames, strict=True)]
+        context, frames = self._code.context_bits, []
+        for llr, _, start, _ in self._windows.ready(ended):
+            n = self._lengths.popleft()
+            padded = np.pad(llr, (context - start, n + context + start - len(llr)))
+            if n < self._code.n and (short := self._shortened(n)):
+                frames.append(short.decode_one(padded, context, 0, LLR_LIMIT, None)[:3])
+            else:
+                frames.append(self._code.decode_frame(padded)[:3])
+        return [np.hstack(column) for column in zip(*frames, strict=True)]
 
 
 class decoder_fb(FrameBlock):
-    """n LLRs in, k bits out. Optional outputs: n extrinsic LLRs, and 1.0 or 0.0 for success."""
+    """Decodes frames: n float LLRs in, positive for a 1, and k bits out, one a byte.
+
+    The optional float outputs are a frame's n extrinsic LLRs, and one 1.0 or 0.0 for its success.
+    It takes every packet that encoder_bb makes, also one that ends in a short frame.
+
+    Args:
+        code: Any Code. It gives k and n.
+        length_tag_key: The key of the packets' length tags, or "" for a plain stream.
+    """
 
     def __init__(self, code: Code, length_tag_key: str = "") -> None:
         checks.instance("code", code, Code)
@@ -80,7 +122,7 @@ class decoder_fb(FrameBlock):
 class _Sender(Worker):
     def __init__(self, link: Link) -> None:
         super().__init__()
-        self._transmitter = Transmitter(link)
+        self._link, self._transmitter = link, Transmitter(link)
         self.inputs = [Port(BYTE, link.code.k)]
         self.outputs = [Port(COMPLEX, link.frame_length), Port(BYTE, link.code.n)]
 
@@ -91,9 +133,20 @@ class _Sender(Worker):
         self._transmitter.frames += units
         return ()
 
+    def restart(self) -> None:
+        self._transmitter = Transmitter(self._link)
+
 
 class transmitter_bc(FrameBlock):
-    """k bits in, one frame of the link out. Optional output: its codeword."""
+    """A link's whole transmitter: k bits in, one a byte, and `link.frame_length` complex samples
+    out.
+
+    The optional second output is the frame's n coded bits, before interleaving.
+
+    Args:
+        link: The code, interleaver, constellation, pilots and waveform.
+        length_tag_key: The key of the packets' length tags, or "" for a plain stream.
+    """
 
     def __init__(self, link: Link, length_tag_key: str = "") -> None:
         super().__init__(_Sender(checks.instance("link", link, Link)), length_tag_key)

@@ -18,6 +18,8 @@ from .messages import payload_of, pdu, to_pmt
 
 #: The tag on a transmission's first sample that holds its header.
 HEADER_KEY = "harq"
+#: In seconds. More than an hour is surely a time in another unit.
+_LONGEST_TIMEOUT = 3600
 
 
 class _Sending(PacketWorker):
@@ -26,7 +28,15 @@ class _Sending(PacketWorker):
 
     def __init__(self, link: HarqLink, timeout: float, length_tag_key: str) -> None:
         super().__init__()
-        self._transmitter, self._timeout, self._key = HarqTransmitter(link), timeout, length_tag_key
+        self._link, self._timeout, self._key = link, timeout, length_tag_key
+        self.restart()
+
+    def restart(self) -> None:
+        self._transmitter = HarqTransmitter(self._link)
+        self.resume()
+
+    def resume(self) -> None:
+        """The protocol repeats what was lost, and no answer to that will come."""
         self._awaited, self._deadline = -1, 0.0
 
     def handle(self, port: str, message: Any) -> None:
@@ -57,17 +67,22 @@ class _Sending(PacketWorker):
 
 
 class harq_transmitter_c(native.PacketBlock):
-    """PDUs in at "pdus", transmissions out, each with its header in a tag.
+    """PDUs of up to `link.payload_bytes` in at "pdus", transmissions out.
 
-    It sends the next transmission when "feedback" answers the last, or after `timeout` seconds.
-    A PDU that it cannot take comes out again at "refused". It ends once the PDUs' source has ended
-    and every packet is acknowledged or out of attempts.
+    Each is `link.frame_length` complex samples, with its header in a tag on the first. The next one
+    goes when "feedback" answers the last. A PDU that it cannot take comes out again at "refused".
+    It ends once the PDUs' source has ended and every packet is acknowledged or out of attempts.
+
+    Args:
+        link: What both ends agree on.
+        timeout: Seconds to wait for feedback before it goes on without.
+        length_tag_key: The key of a length tag on each transmission, or "" for none.
     """
 
     def __init__(self, link: HarqLink, timeout: float = 0.05, length_tag_key: str = "") -> None:
         work = _Sending(
             link,
-            checks.number("timeout", timeout, 0, 3600),
+            checks.number("timeout", timeout, 0, _LONGEST_TIMEOUT),
             checks.instance("length_tag_key", length_tag_key, str),
         )
         super().__init__("harq_transmitter_c", work)
@@ -79,6 +94,15 @@ class _Receiving(PacketWorker):
     def __init__(self, receiver: HarqReceiver, channel: Any, noise_var: float | None) -> None:
         super().__init__()
         self._receiver, self._channel, self.noise_var = receiver, channel, noise_var
+        self.resume()
+
+    def restart(self) -> None:
+        old = self._receiver
+        self._receiver = HarqReceiver(old.link, old.combining, old.iterations)
+        self.resume()
+
+    def resume(self) -> None:
+        """Only the transmission that was arriving is lost. A channel block is back at time 0."""
         self._header: Header | None = None
         self._pieces: list[Array] = []
         self._position = 0
@@ -123,10 +147,17 @@ class _Receiving(PacketWorker):
 
 
 class harq_receiver_c(native.PacketBlock):
-    """Transmissions in. Each packet comes out once, in order, with its id as "packet": at "pdus",
-    or empty at "dropped". "feedback" answers each transmission with its number, ack and nack.
+    """Transmissions in, as complex samples with harq_transmitter_c's tags. PDUs out.
 
-    The channel comes from the link's pilots, unless it is given as `channel` with `noise_var`.
+    Each packet comes out once, in order, with its id as "packet": at "pdus", or empty at "dropped".
+    "feedback" answers each transmission with its number, ack and nack.
+
+    Args:
+        link: What both ends agree on.
+        combining: "mimo", "joint", "llr_input" or "llr_output", as for HarqReceiver.
+        iterations: The most rounds of decoding over the layers, for each transmission.
+        channel: The true channel, one with taps_at(), or None to estimate it from the pilots.
+        noise_var: The true complex noise variance N0. It is needed with `channel`.
     """
 
     def __init__(
@@ -151,4 +182,5 @@ class harq_receiver_c(native.PacketBlock):
         self._work = work
 
     def set_noise_var(self, noise_var: float) -> None:
+        """Changes the N0 that goes with a given `channel`, also while running."""
         self._work.noise_var = checks.noise_var(noise_var)

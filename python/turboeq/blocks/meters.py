@@ -8,13 +8,22 @@ from .. import checks
 from ..conventions import MAX_FRAME, Array, kernels
 from .base import BYTE, FLOAT, FrameBlock, Port, Worker
 
+#: Frames in a window. The running total after each of them is kept, 8 MB a column at most.
+_LONGEST_WINDOW = 1 << 20
+#: Those of the largest constellation, of 1,024 points.
+_MOST_BITS_PER_SYMBOL = 10
+
 
 class _RunningMean:
     """After each row, the mean of the last `window` rows, or of all if that is 0."""
 
     def __init__(self, window: int, width: int) -> None:
-        self._window = checks.integer("window", window, 0, 1 << 20)
-        self._totals = np.zeros((1, width))  # the running total after each recent row
+        self._window = checks.integer("window", window, 0, _LONGEST_WINDOW)
+        self._width = width
+        self.clear()
+
+    def clear(self) -> None:
+        self._totals = np.zeros((1, self._width))  # the running total after each recent row
         self.count = 0
 
     def add(self, rows: Array) -> Array:
@@ -32,7 +41,19 @@ class _RunningMean:
         return self._totals[-1] / (self.count or np.nan)
 
 
-class _Counting(Worker):
+class _Metering(Worker):
+    """A run's figures outlast unlock(), and can be read until the next run starts."""
+
+    mean: _RunningMean
+
+    def restart(self) -> None:
+        self.mean.clear()
+
+    def resume(self) -> None:
+        pass
+
+
+class _Counting(_Metering):
     required_inputs = 2
 
     def __init__(self, length: int, window: int, iterations: int) -> None:
@@ -51,10 +72,16 @@ class _Counting(Worker):
 
 
 class error_meter_bf(FrameBlock):
-    """Received and sent bits in. After each frame, the BER out, and optionally the FER.
+    """Counts errors: received bits and sent bits in, one a byte. After each frame, the BER out.
 
-    Both are over the last `window` frames, or all if that is 0. With several `iterations`, the
-    first input is a receiver's bits after each iteration, and the outputs are vectors.
+    The optional second output is the FER. Each is one float, or a vector of `iterations` floats.
+
+    Args:
+        frame_length: Bits in a frame.
+        window: How many of the latest frames each output covers, or 0 for all of this run.
+        iterations: If above 1, the first input is a receiver's bits after each iteration,
+            iterations * frame_length a frame.
+        length_tag_key: The key of the packets' length tags, or "" for a plain stream.
     """
 
     def __init__(
@@ -68,18 +95,19 @@ class error_meter_bf(FrameBlock):
         self._mean = work.mean
 
     def frames(self) -> int:
+        """The frames compared in this run."""
         return self._mean.count
 
     def ber(self) -> float:
-        """Over all frames so far, after the last iteration."""
+        """The bit error rate of all frames of this run, after the last iteration."""
         return float(np.split(self._mean.overall(), 2)[0][-1])
 
     def fer(self) -> float:
-        """Over all frames so far, after the last iteration."""
+        """The frame error rate of all frames of this run, after the last iteration."""
         return float(self._mean.overall()[-1])
 
 
-class _Informing(Worker):
+class _Informing(_Metering):
     def __init__(self, length: int, window: int, scale: int) -> None:
         super().__init__()
         self._length, self._scale = length, scale
@@ -97,20 +125,27 @@ class _Informing(Worker):
 
 
 class information_meter_ff(FrameBlock):
-    """LLRs, and optionally the bits that were sent, in. Each frame's mutual information out.
+    """Measures mutual information: float LLRs in, and after each frame one float out.
 
-    It is over the last `window` frames, or all if that is 0, and times `bits_per_symbol`. Without
-    the sent bits it is what the LLRs claim.
+    The optional second input is the bits that were sent, one a byte. Without it the result is what
+    the LLRs claim.
+
+    Args:
+        frame_length: LLRs in a frame.
+        window: How many of the latest frames each output covers, or 0 for all of this run.
+        bits_per_symbol: Scales the result from bits a coded bit to bits a symbol.
+        length_tag_key: The key of the packets' length tags, or "" for a plain stream.
     """
 
     def __init__(
         self, frame_length: int, window: int = 0, bits_per_symbol: int = 1, length_tag_key: str = ""
     ) -> None:
         length = checks.integer("frame_length", frame_length, 1, MAX_FRAME)
-        work = _Informing(length, window, checks.integer("bits_per_symbol", bits_per_symbol, 1, 10))
+        scale = checks.integer("bits_per_symbol", bits_per_symbol, 1, _MOST_BITS_PER_SYMBOL)
+        work = _Informing(length, window, scale)
         super().__init__(work, length_tag_key)
         self._mean = work.mean
 
     def information(self) -> float:
-        """Over all frames so far."""
+        """The mean of all frames of this run, in bits a symbol."""
         return float(self._mean.overall()[0])

@@ -27,50 +27,94 @@ class _Permuter(FrameBlock):
 
 
 class interleaver_bb(_Permuter):
-    """Interleaves frames of bytes."""
+    """Interleaves frames of bytes: output item i is input item `interleaver.table[i]`.
+
+    Args:
+        interleaver: The permutation. A frame has as many items as its table.
+        length_tag_key: The key of the packets' length tags, or "" for a plain stream.
+    """
 
     _dtype, _inverse = BYTE, False
 
 
 class interleaver_ff(_Permuter):
-    """Interleaves frames of floats."""
+    """Interleaves frames of floats: output item i is input item `interleaver.table[i]`.
+
+    Args:
+        interleaver: The permutation. A frame has as many items as its table.
+        length_tag_key: The key of the packets' length tags, or "" for a plain stream.
+    """
 
     _dtype, _inverse = FLOAT, False
 
 
 class interleaver_cc(_Permuter):
-    """Interleaves frames of complex items."""
+    """Interleaves frames of complex items: output item i is input item `interleaver.table[i]`.
+
+    Args:
+        interleaver: The permutation. A frame has as many items as its table.
+        length_tag_key: The key of the packets' length tags, or "" for a plain stream.
+    """
 
     _dtype, _inverse = COMPLEX, False
 
 
 class deinterleaver_bb(_Permuter):
-    """Deinterleaves frames of bytes."""
+    """Deinterleaves frames of bytes: input item i becomes output item `interleaver.table[i]`.
+
+    Args:
+        interleaver: The permutation. A frame has as many items as its table.
+        length_tag_key: The key of the packets' length tags, or "" for a plain stream.
+    """
 
     _dtype, _inverse = BYTE, True
 
 
 class deinterleaver_ff(_Permuter):
-    """Deinterleaves frames of floats."""
+    """Deinterleaves frames of floats: input item i becomes output item `interleaver.table[i]`.
+
+    Args:
+        interleaver: The permutation. A frame has as many items as its table.
+        length_tag_key: The key of the packets' length tags, or "" for a plain stream.
+    """
 
     _dtype, _inverse = FLOAT, True
 
 
 class deinterleaver_cc(_Permuter):
-    """Deinterleaves frames of complex items."""
+    """Deinterleaves frames of complex items: input item i becomes output item
+    `interleaver.table[i]`.
+
+    Args:
+        interleaver: The permutation. A frame has as many items as its table.
+        length_tag_key: The key of the packets' length tags, or "" for a plain stream.
+    """
 
     _dtype, _inverse = COMPLEX, True
 
 
 class mapper_bc(FrameBlock):
-    """Bits in, symbols out."""
+    """Maps bits, one a byte and the label's most significant first, to one complex symbol a label.
+
+    Args:
+        constellation: A name, a GNU Radio constellation object, or an array of points by label.
+        length_tag_key: The key of the packets' length tags, or "" for a plain stream.
+    """
 
     def __init__(self, constellation: Any, length_tag_key: str = "") -> None:
         super().__init__(native.mapper(Constellation(constellation).kernel), length_tag_key)
 
 
 class demapper_cf(FrameBlock):
-    """Samples, and optionally prior LLRs, in. Extrinsic LLRs out."""
+    """Soft demapper: complex samples in, and for each one its bits' extrinsic LLRs out, as floats.
+
+    The optional second input is a prior LLR for each of those bits.
+
+    Args:
+        constellation: A name, a GNU Radio constellation object, or an array of points by label.
+        noise_var: The complex noise variance N0, at the constellation's own scale.
+        length_tag_key: The key of the packets' length tags, or "" for a plain stream.
+    """
 
     def __init__(self, constellation: Any, noise_var: float, length_tag_key: str = "") -> None:
         work = native.Demapper(Constellation(constellation).kernel, checks.noise_var(noise_var))
@@ -78,6 +122,7 @@ class demapper_cf(FrameBlock):
         self._work = work
 
     def set_noise_var(self, noise_var: float) -> None:
+        """Changes the complex noise variance N0, also while running."""
         self._work.set_noise_var(checks.noise_var(noise_var))
 
 
@@ -91,7 +136,12 @@ def _inserter(blanks: Array, places: list[int]) -> Any:
 
 
 class pilot_inserter_cc(FrameBlock):
-    """A frame's data symbols in, the frame with the link's pilots out."""
+    """Adds pilots: a frame's complex data symbols in, its `link.frame_symbols` symbols out.
+
+    Args:
+        link: Gives the pilots and their places. Their cycle starts with the stream.
+        length_tag_key: The key of the packets' length tags, or "" for a plain stream.
+    """
 
     def __init__(self, link: Link, length_tag_key: str = "") -> None:
         pilots = checks.instance("link", link, Link).pilots
@@ -102,7 +152,14 @@ class pilot_inserter_cc(FrameBlock):
 
 
 class pilot_inserter_ff(FrameBlock):
-    """n interleaved LLRs in, an equalizer's prior for the whole frame out."""
+    """Makes an equalizer's prior: n interleaved LLRs in, one LLR for each bit of the frame out.
+
+    The bits of pilots and of filler come out as certain.
+
+    Args:
+        link: Gives the pilots and their places. Their cycle starts with the stream.
+        length_tag_key: The key of the packets' length tags, or "" for a plain stream.
+    """
 
     def __init__(self, link: Link, length_tag_key: str = "") -> None:
         places = _data_bits(link)
@@ -110,25 +167,45 @@ class pilot_inserter_ff(FrameBlock):
 
 
 class pilot_remover_cc(FrameBlock):
-    """A frame's symbols in, its data symbols out."""
+    """Removes pilots: a frame's `link.frame_symbols` complex symbols in, its data symbols out.
+
+    Args:
+        link: Gives the pilots and their places.
+        length_tag_key: The key of the packets' length tags, or "" for a plain stream.
+    """
 
     def __init__(self, link: Link, length_tag_key: str = "") -> None:
         pilots = checks.instance("link", link, Link).pilots
         super().__init__(
-            native.selector(pilots.data_places.tolist(), pilots.frame_length, 8), length_tag_key
+            native.selector(pilots.data_places.tolist(), pilots.frame_length, COMPLEX.itemsize),
+            length_tag_key,
         )
 
 
 class pilot_remover_ff(FrameBlock):
-    """An equalizer's LLRs for a whole frame in, those of the n interleaved coded bits out."""
+    """Removes pilots: one LLR for each bit of a frame in, those of its n interleaved coded bits
+    out.
+
+    Args:
+        link: Gives the pilots and their places.
+        length_tag_key: The key of the packets' length tags, or "" for a plain stream.
+    """
 
     def __init__(self, link: Link, length_tag_key: str = "") -> None:
         places = _data_bits(link)
-        super().__init__(native.selector(places, link.known_llr.shape[1], 4), length_tag_key)
+        super().__init__(
+            native.selector(places, link.known_llr.shape[1], FLOAT.itemsize), length_tag_key
+        )
 
 
 class modulator_cc(FrameBlock):
-    """Frames of `frame_length` symbols in, their waveform out."""
+    """Applies a waveform: a frame's complex symbols in, its complex samples out.
+
+    Args:
+        waveform: A CyclicPrefix, Ofdm or MulticarrierFtn. It decides how many samples a frame has.
+        frame_length: Symbols in a frame, a whole number of the waveform's blocks.
+        length_tag_key: The key of the packets' length tags, or "" for a plain stream.
+    """
 
     def __init__(self, waveform: Waveform, frame_length: int, length_tag_key: str = "") -> None:
         samples = frame_samples(checks.instance("waveform", waveform, Waveform), frame_length)
@@ -141,7 +218,13 @@ class modulator_cc(FrameBlock):
 
 
 class demodulator_cc(FrameBlock):
-    """A multicarrier frame in, the matched filters' outputs for its `frame_length` symbols out."""
+    """Matched filters: a multicarrier frame's complex samples in, one complex value a symbol out.
+
+    Args:
+        waveform: The MulticarrierFtn that was sent.
+        frame_length: Symbols in a frame, a multiple of the subcarriers.
+        length_tag_key: The key of the packets' length tags, or "" for a plain stream.
+    """
 
     def __init__(
         self, waveform: MulticarrierFtn, frame_length: int, length_tag_key: str = ""

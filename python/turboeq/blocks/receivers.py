@@ -19,7 +19,8 @@ from ..training.tracking import TrackingRule
 from .base import BYTE, COMPLEX, FLOAT, FrameBlock, Port, Worker
 from .messages import pdu, to_pmt
 
-#: The message ports report after the call in which this many more samples have been decoded.
+#: The message ports report after the call in which this many more samples have been decoded. A
+#: message for each short frame would cost more than decoding it, and flood a display.
 REPORT_SAMPLES = 20_000
 
 
@@ -40,6 +41,17 @@ class _Receiving(Worker):
         ]
         self._frames = 0
         self._sums = np.zeros(4)
+        self._told_frames = receiver.stream.told_frames
+
+    def restart(self) -> None:
+        self.resume()
+        self.receiver.stream.told_frames = self._told_frames
+        self._frames, self._sums[:] = 0, 0
+
+    def resume(self) -> None:
+        self.receiver.stream.restart()
+        # The known bits are those of the run's first frames, not of the ones that come now.
+        self.receiver.stream.told_frames = 0
 
     def process(self, *inputs: Array) -> Sequence[Array]:
         return self._deliver(self.receiver.receive(inputs[0]))
@@ -89,6 +101,11 @@ class receiver_cb(FrameBlock):
     symbol, estimated noise variance, and success. The message port "status" gives their means, and
     "taps" the estimated channel as a PDU. With keep_symbols, "symbols" gives the equalized symbols
     as PDUs.
+
+    Args:
+        receiver: Its link gives k, n and the `frame_length` complex samples of a frame. What it has
+            learned stays when the flowgraph starts again.
+        length_tag_key: The key of the packets' length tags, or "" for a plain stream.
     """
 
     _worker_type = _Receiving
@@ -99,20 +116,30 @@ class receiver_cb(FrameBlock):
         self._work = work
 
     def set_equalizer(self, equalizer: Equalizer) -> None:
+        """Goes on with a copy of another equalizer for the same constellation and waveform."""
         with self._work.lock:
             self._work.receiver.set_equalizer(equalizer)
 
     def save_weights(self, path: PathLike) -> None:
+        """Writes what the rule has learned to a JSON file, also while running."""
         with self._work.lock:
             self._work.receiver.save_weights(path)
 
     def load_weights(self, path: PathLike) -> None:
+        """Reads a file from save_weights(), also while running."""
         with self._work.lock:
             self._work.receiver.load_weights(path)
 
 
 class turbo_receiver_cb(receiver_cb):
-    """receiver_cb with a TurboReceiver of these arguments."""
+    """Turbo equalization with a given equalizer. The ports are those of receiver_cb.
+
+    Args:
+        link: What was sent.
+        equalizer: One for the link's constellation and waveform.
+        length_tag_key: The key of the packets' length tags, or "" for a plain stream.
+        options: TurboReceiver's other arguments, such as `iterations` and `rule`.
+    """
 
     def __init__(
         self, link: Link, equalizer: Equalizer, length_tag_key: str = "", **options: Any
@@ -121,7 +148,14 @@ class turbo_receiver_cb(receiver_cb):
 
 
 class adaptive_receiver_cb(receiver_cb):
-    """receiver_cb with an AdaptiveReceiver of these arguments, starting from `weights` if given."""
+    """A receiver that learns the channel. The ports are those of receiver_cb.
+
+    Args:
+        link: What was sent.
+        length_tag_key: The key of the packets' length tags, or "" for a plain stream.
+        weights: A file from save_weights() to start from, or "".
+        options: AdaptiveReceiver's other arguments, such as `memory` and `rule`.
+    """
 
     def __init__(
         self, link: Link, length_tag_key: str = "", weights: PathLike = "", **options: Any
@@ -143,8 +177,17 @@ class _Detecting(_Receiving):
 
 
 class t_detector_cf(receiver_cb):
-    """The T-Detector alone, trained on the link's pilots: a frame's samples in, the LLRs of its n
-    coded bits out, still interleaved."""
+    """The T-Detector alone, trained on the link's pilots.
+
+    A frame's `link.frame_length` complex samples in, the float LLRs of its n coded bits out, still
+    interleaved. The message ports are those of receiver_cb.
+
+    Args:
+        link: What was sent. It needs pilots.
+        memory: Earlier symbols that the trellis remembers.
+        rule: One whose teacher is "pilots", or None for such a TrackingRule.
+        length_tag_key: The key of the packets' length tags, or "" for a plain stream.
+    """
 
     _worker_type = _Detecting
 

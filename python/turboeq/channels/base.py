@@ -25,6 +25,9 @@ class Channel(Shown, ABC):
     def apply(self, samples: ArrayLike) -> Array:
         """As many complex64 samples as were given."""
 
+    def restart(self) -> None:
+        """Internal: begins a new stream, after silence and with any fading back at its time 0."""
+
 
 class KernelChannel(Channel):
     """A channel that is one C++ `kernel`, which holds its state."""
@@ -33,6 +36,9 @@ class KernelChannel(Channel):
 
     def apply(self, samples: ArrayLike) -> Array:
         return self.kernel.apply(checks.samples("samples", samples))
+
+    def restart(self) -> None:
+        self.kernel.restart()
 
 
 class Noise(KernelChannel):

@@ -79,3 +79,7 @@ class Series(Channel):
         for stage in self._stages:
             samples = stage.apply(samples)
         return samples
+
+    def restart(self) -> None:
+        for stage in self._stages:
+            stage.restart()

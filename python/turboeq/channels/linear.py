@@ -102,6 +102,10 @@ class BlockFadingChannel(Channel):
         draw = kernels.NoiseChannel(1, (self._seed + (int(position // self._length) << 32)) % 2**64)
         return draw.apply(np.zeros(len(self._scale), np.complex64)) * self._scale
 
+    def restart(self) -> None:
+        self._position = 0
+        self._line.restart()
+
     def apply(self, samples: ArrayLike) -> Array:
         samples = checks.samples("samples", samples)
         out, done = np.empty_like(samples), 0

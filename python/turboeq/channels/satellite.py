@@ -139,6 +139,9 @@ class Transponder(Channel):
     def _new_stages(self) -> list[StaticChannel]:
         return [StaticChannel(taps) for taps in self._filters]
 
+    def restart(self) -> None:
+        self._stages = self._new_stages()
+
     def set_back_off(self, back_off_db: float) -> None:
         """Changes the drive, and with it the output's power and `output_back_off_db`."""
         self._drive = np.float32(10 ** (-checks.number("back_off_db", back_off_db, -20, 60) / 20))

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from .. import checks
-from ..conventions import Array
+from ..conventions import Array, kernels
 from .documents import Table, read_json
 from .text import MEGABYTE, FileFormatError, PathLike, blaming, decode
 from .writing import write_atomically
@@ -48,14 +48,17 @@ class SampleType:
         self.size = self._parts * self._dtype.itemsize
 
     def convert(self, data: bytes) -> Array:
-        with np.errstate(all="ignore"):
-            values = np.frombuffer(data, self._dtype, len(data) // self.size * self._parts).astype(
-                np.float32
-            )
-        if self._dtype.kind != "f":
-            half = 2.0 ** (8 * self._dtype.itemsize - 1)
-            values -= half - 0.5 if self._dtype.kind == "u" else 0
-            values /= half
+        stored = np.frombuffer(data, self._dtype, len(data) // self.size * self._parts)
+        # VOLK converts neither unsigned integers nor the other byte order.
+        if self._dtype.kind == "i" and self._dtype.isnative:
+            values = kernels.integers_to_floats(stored.view(np.uint8), self._dtype.itemsize)
+        else:
+            with np.errstate(all="ignore"):
+                values = stored.astype(np.float32)
+            if self._dtype.kind != "f":
+                half = 2.0 ** (8 * self._dtype.itemsize - 1)
+                values -= half - 0.5 if self._dtype.kind == "u" else 0
+                values /= half
         return values.view(np.complex64) if self._parts == 2 else values.astype(np.complex64)
 
 

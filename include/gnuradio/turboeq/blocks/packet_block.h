@@ -1,6 +1,6 @@
 #pragma once
 
-#include <gnuradio/block.h>
+#include <gnuradio/turboeq/blocks/frame_block.h>
 
 #include <mutex>
 
@@ -31,6 +31,8 @@ public:
     /// Tags' offsets count from the first of these samples.
     virtual step consume(const gr_complex* samples, size_t count, const std::vector<tag_t>& tags,
                          bool last) = 0;
+    /// A new stream begins. The samples that were on their way are lost.
+    virtual void restart(restart_cause) {}
 
     bool is_source = false;
     std::vector<std::string> message_inputs, message_outputs;
@@ -58,12 +60,14 @@ private:
     int send(int room, gr_complex* out);
     int take(int available, const gr_complex* in);
     void publish(const packet_processor::step& step);
+    void fail(const std::string& reason);
 
     const std::shared_ptr<packet_processor> processor_;
     std::vector<gr_complex> samples_;
     size_t sent_ = 0;
     int held_ = 0;
-    bool upstream_ended_ = false;
+    bool upstream_ended_ = false, restart_failed_ = false;
+    std::optional<std::weak_ptr<block_detail>> last_detail_;
     mutable std::mutex error_mutex_;
     std::string error_;
 };

@@ -21,7 +21,17 @@ public:
         process(in, count, out);
     }
 
+    /// A new stream begins: silence came before it, and fading is back at its time 0. Noise runs
+    /// on.
+    void restart()
+    {
+        const std::lock_guard lock(mutex_);
+        line_.clear();
+        rewind();
+    }
+
 protected:
+    virtual void rewind() {}
     virtual void process(const cf32* in, size_t count, cf32* out) = 0;
 
     /// The last `memory` inputs followed by these, valid until the next call.
@@ -95,6 +105,13 @@ private:
     void process(const cf32* in, size_t count, cf32* out) override;
     void combine(const std::vector<cf64>& phasors, cf32* taps) const;
     void advance();
+    void rewind() override
+    {
+        for (size_t i = 0; i < phasors_.size(); ++i)
+            phasors_[i] = std::polar(1.0, phases_[i]);
+        combine(phasors_, next_taps_.data());
+        done_ = step_;
+    }
 
     std::vector<double> powers_, frequencies_, phases_;
     bool constant_power_;

@@ -2,6 +2,8 @@
 
 #include <gnuradio/turboeq/kernels/types.h>
 
+#include <memory>
+
 namespace gr::turboeq::kernels
 {
 
@@ -39,6 +41,11 @@ public:
     /// Only a continuous code uses `state`, which runs on from frame to frame and starts as 0.
     virtual void encode(const uint8_t* bits, uint8_t* word, int& state) const = 0;
     virtual void decode(const decoding& job) const = 0;
+
+    /// The same code for a frame of fewer information bits, or null if there is none.
+    virtual std::shared_ptr<code> shortened(size_t /*k*/) const { return nullptr; }
+    /// The one of those that has `n` coded bits, or null.
+    virtual std::shared_ptr<code> shortened_to_word(size_t /*n*/) const { return nullptr; }
 
 protected:
     size_t k_ = 0, n_ = 0;

@@ -38,8 +38,12 @@ public:
 
     void encode(const uint8_t* bits, uint8_t* word, int& state) const override;
     void decode(const decoding& job) const override;
+    std::shared_ptr<code> shortened(size_t k) const override;
+    std::shared_ptr<code> shortened_to_word(size_t n) const override;
 
 private:
+    /// The coded bits that are sent for a frame of this many steps, and its tail.
+    size_t sent_bits(size_t steps) const;
     int walk(const uint8_t* bits, int state) const;
     void decode_span(const decoding& job, size_t first, size_t frames) const;
     void decode_ring(siso_frame frame, float* out) const;

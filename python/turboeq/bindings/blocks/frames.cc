@@ -26,8 +26,8 @@ public:
                   worker_.attr("fixed").cast<bool>(),
                   worker_.attr("required_inputs").cast<size_t>(),
                   1,
-
-                  worker_.attr("message_outputs").cast<std::vector<std::string>>()};
+                  worker_.attr("message_outputs").cast<std::vector<std::string>>(),
+                  py::hasattr(worker_.attr("__class__"), "short_frame")};
     }
 
     void process(const std::vector<const void*>& inputs, size_t units, frame_output& out) override
@@ -47,8 +47,35 @@ public:
     {
         call("flush", out, [] { return py::tuple(); });
     }
+    void restart(restart_cause cause) override
+    {
+        worker_.call<messages>(
+            restart_method(cause), [] { return py::tuple(); }, [](const py::object&) {});
+    }
+    std::vector<size_t> short_frame(size_t items) override
+    {
+        std::vector<size_t> sizes;
+        worker_.call<messages>(
+            "short_frame", [&] { return py::make_tuple(items); },
+            [&](const py::object& found) { sizes = found.cast<std::vector<size_t>>(); });
+        if (!sizes.empty() && sizes.size() != format.inputs.size() + format.outputs.size())
+            throw std::length_error("short_frame() must give one size for each port");
+        return sizes;
+    }
+    void process_short(const std::vector<const void*>& inputs, const std::vector<size_t>& sizes,
+                       frame_output& out) override
+    {
+        call("process", out, [&] {
+            py::tuple arrays(inputs.size());
+            for (size_t i = 0; i < inputs.size(); ++i)
+                arrays[i] = copy_of(i, inputs[i], sizes[i]);
+            return arrays;
+        });
+    }
 
 private:
+    using messages = std::vector<std::pair<std::string, pmt::pmt_t>>;
+
     static py::dtype type_of(py::handle port) { return py::dtype::from_args(port.attr("dtype")); }
 
     py::array copy_of(size_t input, const void* items, size_t count) const
@@ -64,16 +91,15 @@ private:
             size_t port = 0;
             for (auto item : arrays) {
                 const auto array = item.cast<py::array>();
-                const size_t unit = format.outputs.at(port).items * format.outputs[port].item_size;
-                if (array.nbytes() % unit)
+                const auto [item_size, unit] = format.outputs.at(port);
+                if (array.nbytes() % (item_size * (format.short_frames ? 1 : unit)))
                     throw std::length_error("the block's output is not a whole number of frames");
                 if (array.size())
-                    std::memcpy(out.append(port, array.nbytes() / unit), array.data(),
+                    std::memcpy(out.append_items(port, array.nbytes() / item_size), array.data(),
                                 array.nbytes());
                 ++port;
             }
         };
-        using messages = std::vector<std::pair<std::string, pmt::pmt_t>>;
         for (auto& [port, message] : worker_.call<messages>(method, arguments, append))
             out.publish(port, std::move(message));
     }
@@ -114,7 +140,7 @@ void bind_frames(py::module& m)
     py::class_<frame_block, gr::block, gr::basic_block, frame_block::sptr>(m, "FrameBlock")
         .def(py::init(&frame_block::make), "name"_a, "processor"_a, "length_tag_key"_a)
         .def("dropped_frames", &frame_block::dropped_frames,
-             "How many frames were lost to a missing or wrong length tag, or to the stream's end.")
+             "How many packets or frames this run lost to bad length tags, unlock() or its end.")
         .def("error", &frame_block::error,
              "Why the block ended its flowgraph, or an empty string.");
 }

@@ -37,6 +37,10 @@ public:
             return py::make_tuple(py::array_t<gr_complex>(count, samples), found, last);
         });
     }
+    void restart(restart_cause cause) override
+    {
+        call(restart_method(cause), [] { return py::tuple(); });
+    }
 
 private:
     template <class Arguments>

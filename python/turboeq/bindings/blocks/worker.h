@@ -2,12 +2,20 @@
 
 #include "gil.h"
 
+#include <gnuradio/turboeq/blocks/frame_block.h>
+
 #include <pybind11/numpy.h>
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
 namespace py = pybind11;
 using namespace pybind11::literals;
+
+/// The name of the worker's method for each cause.
+inline const char* restart_method(gr::turboeq::restart_cause cause)
+{
+    return cause == gr::turboeq::restart_cause::start ? "restart" : "resume";
+}
 
 /// A Python object that does a block's work (see blocks/base.py). The block holds it, so it lives
 /// as long as the flowgraph needs it.

@@ -16,6 +16,7 @@ static auto channel_state(Arguments... blank)
 void bind_channels(py::module& m)
 {
     py::class_<channel, std::shared_ptr<channel>>(m, "Channel")
+        .def("restart", &channel::restart)
         .def(
             "apply",
             [](channel& self, input<cf32> samples) {

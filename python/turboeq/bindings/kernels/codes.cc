@@ -81,6 +81,7 @@ void bind_codes(py::module& m)
         .def_property_readonly("k", &code::k)
         .def_property_readonly("n", &code::n)
         .def_property_readonly("state_size", &code::state_size)
+        .def("shortened_to_word", &code::shortened_to_word, "n"_a)
         .def("encode", encode_frames, "bits"_a, "state"_a)
         .def("decode", decode_frames, "llr"_a, "limit"_a)
         .def("decode_one", decode_one, "llr"_a, "context"_a, "max_iterations"_a, "limit"_a,

@@ -2,6 +2,7 @@
 
 #include <gnuradio/turboeq/kernels/filter.h>
 #include <gnuradio/turboeq/kernels/multicarrier.h>
+#include <gnuradio/turboeq/kernels/samples.h>
 
 void bind_waveforms(py::module& m)
 {
@@ -41,6 +42,16 @@ void bind_waveforms(py::module& m)
                 return error;
             },
             "samples"_a, "variance"_a, "noise_var"_a, "zero_forcing"_a, "blocks"_a);
+
+    m.def(
+        "integers_to_floats",
+        [](input<uint8_t> bytes, size_t width) {
+            require(width > 0 && bytes.size % width == 0, "the bytes are not whole integers");
+            const output<float> out(bytes.size / width);
+            integers_to_floats(bytes.data, width, bytes.size / width, out.data);
+            return out;
+        },
+        "bytes"_a, "width"_a);
 
     py::class_<sampler>(m, "Sampler")
         .def(

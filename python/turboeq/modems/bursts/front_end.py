@@ -45,6 +45,10 @@ class FrontEnd(HasKernel):
         ) / self.rate
         return kernels.Sampler(root_raised_cosine(times, ROLL_OFF) / self.rate, phases)
 
+    def restart(self) -> None:
+        """Forgets the stream."""
+        self._first = self.end = 0
+
     def push(self, samples: Array, keep_from: float) -> None:
         """Appends samples. Those that reading from `keep_from` on does not need may go."""
         held = self.end - self._first

@@ -51,6 +51,11 @@ class BurstReceiver:
         self._decoder = BurstDecoder(self.format, self._front, receiver)
         self._keep_failed = keep_failed
         self.counts: Counter[str] = Counter()
+        self.restart()
+
+    def restart(self) -> None:
+        """Internal: forgets the stream, and any burst that is still arriving. `counts` stay."""
+        self._front.restart()
         #: Where the search goes on, and the burst whose samples are still to come.
         self._next = -2.0 * acquisition.REACH * self._front.rate
         self._look = _SHORTEST_LOOK
