@@ -60,6 +60,9 @@ class Channel(Shown, ABC):
         antennas returns (samples, antennas).
         """
 
+    def restart(self) -> None:
+        """Internal: begins a new stream, after silence and with any fading back at its time 0."""
+
 
 class KernelChannel(Channel):
     """A channel that is one C++ `kernel`, which holds its state."""
@@ -72,6 +75,9 @@ class KernelChannel(Channel):
 
     def apply(self, samples: ArrayLike) -> Array:
         return self.kernel.apply(checks.samples("samples", samples))
+
+    def restart(self) -> None:
+        self.kernel.restart()
 
 
 class Noise(KernelChannel):
