@@ -65,12 +65,13 @@ def stream_receiver() -> None:
             (heard / heard.std()).tofile(file.name)
             for cores in 1, 2:
                 rate, peer = (
-                    len(heard) / 4e6 / _wall_seconds(file.name, way, cores) for way in (ours, theirs)
+                    len(heard) / 4e6 / _wall_seconds(file.name, way, cores)
+                    for way in (ours, theirs)
                 )
                 found = np.array(sinks[-1].data(), np.uint8).reshape(-1, link.code.k)
                 lost = {row.tobytes() for row in bits[:-1]} - {row.tobytes() for row in found}
                 report(
-                    f"Stream receiver block, {link.frame_length}-symbol frames, {cores} of the cores",
+                    f"Stream receiver block, {link.frame_length}-symbol frames, cores: {cores}",
                     f"{rate:.2f} Msym/s, FER {len(lost) / len(bits):.1e}",
                     f"symbol sync, Costas loop and 15-tap LMS, no decoder {peer:.2f} Msym/s",
                     rate / peer,

@@ -38,9 +38,12 @@ packet_block::sptr packet_block::make(const std::string& name,
 }
 
 packet_block::packet_block(const std::string& name, std::shared_ptr<packet_processor> processor)
-    : gr::block(name, complex_ports(!processor->is_source), complex_ports(processor->is_source)),
+    : gr::block(name, complex_ports(!processor->is_source),
+                processor->gives_bytes ? io_signature::make(0, 1, 1)
+                                       : complex_ports(processor->is_source)),
       processor_(std::move(processor))
 {
+    set_tag_propagation_policy(TPP_DONT);
     for (const auto& port : processor_->message_outputs)
         message_port_register_out(pmt::intern(port));
     for (const auto& port : processor_->message_inputs) {
@@ -76,8 +79,9 @@ bool packet_block::start()
     if (!cause)
         return true;
     samples_.clear();
+    bytes_.clear();
     sent_ = held_ = 0;
-    upstream_ended_ = restart_failed_ = false;
+    upstream_ended_ = input_ended_ = restart_failed_ = false;
     // A neighbour that ended after this block did has left word of it, which no longer holds.
     while (delete_head_nowait(pmt::intern("system"))) {
     }
@@ -105,7 +109,7 @@ void packet_block::publish(const packet_processor::step& step)
 void packet_block::forecast(int, gr_vector_int& required)
 {
     if (!required.empty())
-        required[0] = detail()->input(0)->done() ? 1 : held_ + 1;
+        required[0] = detail()->input(0)->done() || sent_ < bytes_.size() ? 1 : held_ + 1;
 }
 
 int packet_block::general_work(int room, gr_vector_int& available, gr_vector_const_void_star& in,
@@ -114,8 +118,11 @@ int packet_block::general_work(int room, gr_vector_int& available, gr_vector_con
     if (restart_failed_)
         return WORK_DONE;
     try {
-        return processor_->is_source ? send(room, static_cast<gr_complex*>(out[0]))
-                                     : take(available[0], static_cast<const gr_complex*>(in[0]));
+        if (processor_->is_source)
+            return send(room, static_cast<gr_complex*>(out[0]));
+        if (sent_ == bytes_.size() && !input_ended_)
+            take(available[0], static_cast<const gr_complex*>(in[0]));
+        return pass_on(room, out.empty() ? nullptr : static_cast<uint8_t*>(out[0]));
     } catch (const std::exception& e) {
         fail(e.what());
         return WORK_DONE;
@@ -163,7 +170,7 @@ int packet_block::send(int room, gr_complex* out)
     return count;
 }
 
-int packet_block::take(int available, const gr_complex* in)
+void packet_block::take(int available, const gr_complex* in)
 {
     const auto reader = detail()->input(0);
     gr::thread::scoped_lock lock(*reader->mutex());
@@ -173,10 +180,28 @@ int packet_block::take(int available, const gr_complex* in)
     get_tags_in_window(tags, 0, held_, available);
     for (auto& tag : tags)
         tag.offset -= nitems_read(0) + held_;
-    publish(processor_->consume(in + held_, available - held_, tags, last));
-    held_ = !last;
+    auto step = processor_->consume(in + held_, available - held_, tags, last);
+    publish(step);
+    held_ = 1, input_ended_ = last;
     consume_each(available - held_);
-    return last ? WORK_DONE : 0;
+    if (detail()->noutputs() == 0)
+        return;
+    bytes_ = std::move(step.bytes);
+    sent_ = 0;
+    for (const auto& tag : step.byte_tags)
+        add_item_tag(0, nitems_written(0) + tag.offset, tag.key, tag.value);
+}
+
+int packet_block::pass_on(int room, uint8_t* out)
+{
+    const size_t count = std::min<size_t>(room, bytes_.size() - sent_);
+    if (count == 0 && input_ended_) {
+        consume_each(held_);
+        return WORK_DONE;
+    }
+    std::copy_n(bytes_.begin() + sent_, count, out);
+    sent_ += count;
+    return count;
 }
 
 } // namespace gr::turboeq

@@ -3,7 +3,7 @@ from __future__ import annotations
 import numpy
 import numpy.typing
 import typing
-__all__: list[str] = ['BlockOverlap', 'Channel', 'Code', 'Constellation', 'Descent', 'JakesChannel', 'LLR_INFINITY', 'LLR_LIMIT', 'NoiseChannel', 'Rbf', 'Sampler', 'Siso', 'StaticChannel', 'SymbolLikelihood', 'TDetector', 'TapFilter', 'TapSmoother', 'Termination', 'Trellis', 'VERSION', 'VolterraChannel', 'correlate_spans', 'decide', 'design_shortener', 'instruction_set', 'instruction_sets', 'ldpc_code', 'mean_power', 'mutual_information', 'permutation', 'predict_samples', 'random_bits', 'target_weights', 'teaching_error', 'trellis_code', 'turbo_code', 'use_instruction_set']
+__all__: list[str] = ['BlockOverlap', 'Channel', 'Code', 'Constellation', 'Descent', 'JakesChannel', 'LLR_INFINITY', 'LLR_LIMIT', 'NoiseChannel', 'Rbf', 'Sampler', 'Siso', 'StaticChannel', 'SymbolLikelihood', 'TDetector', 'TapFilter', 'TapSmoother', 'Termination', 'Trellis', 'VERSION', 'VolterraChannel', 'correlate_spans', 'decide', 'design_shortener', 'instruction_set', 'instruction_sets', 'integers_to_floats', 'ldpc_code', 'mean_power', 'mutual_information', 'permutation', 'predict_samples', 'random_bits', 'target_weights', 'teaching_error', 'trellis_code', 'turbo_code', 'use_instruction_set']
 class Trellis:
     MAX_EDGES: typing.ClassVar[int] = 262144
     @staticmethod
@@ -37,6 +37,8 @@ class Code:
     def decode_one(self, llr: numpy.typing.ArrayLike | None, context: int, max_iterations: int, limit: float, state: typing.Any) -> tuple[numpy.ndarray, numpy.ndarray, bool, int]:
         ...
     def encode(self, bits: numpy.typing.ArrayLike | None, state: int) -> tuple[numpy.ndarray, int]:
+        ...
+    def shortened_to_word(self, n: int) -> Code:
         ...
     @property
     def k(self) -> int:
@@ -92,6 +94,8 @@ class Termination:
         ...
 class Channel:
     def apply(self, samples: numpy.typing.ArrayLike | None) -> numpy.ndarray:
+        ...
+    def restart(self) -> None:
         ...
 class NoiseChannel(Channel):
     def __getstate__(self) -> tuple:
@@ -210,6 +214,8 @@ def design_shortener(symbols: Constellation, taps: numpy.typing.ArrayLike | None
 def instruction_set() -> str:
     ...
 def instruction_sets() -> list[str]:
+    ...
+def integers_to_floats(bytes: numpy.typing.ArrayLike | None, width: int) -> numpy.ndarray:
     ...
 def ldpc_code(z: int, columns: int, entries: numpy.typing.ArrayLike | None, k: int | None, sent: numpy.typing.ArrayLike | None, min_sum: bool, iterations: int, early_stop: bool) -> Code:
     ...

@@ -278,6 +278,8 @@ def live(compiled, **fields):
     [
         ("adaptive_link", "set_esn0_db(8)", 1000, 0, 2e-3),
         ("adaptive_link", "set_esn0_db(0)", 300, 0.1, 0.5),
+        ("moving_channel", "set_doppler(2)", 30, 0, 1e-3),
+        ("moving_channel", "set_esn0_db(0)", 10, 0.05, 0.5),
         ("turbo_equalizer", "set_ebn0_db(6)", 20, 0, 2e-4),
         ("turbo_equalizer", "set_ebn0_db(2)", 10, 0.05, 0.5),
         ("satellite", "set_ebn0_db(6)", 20, 1e-4, 2e-3),
@@ -295,6 +297,16 @@ def test_examples_with_a_window_follow_their_slider(compiled, name, setting, fra
             result="top.errors.ber()",
         )
         <= most
+    )
+
+
+def test_side_by_side(compiled):
+    assert live(
+        compiled,
+        name="side_by_side",
+        setting="set_echo(1)",
+        until="top.rx.nitems_read(0) > 400_000",
+        result="int(top.rx.locked())",
     )
 
 

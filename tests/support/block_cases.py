@@ -94,6 +94,21 @@ def _(rng, frames, size, name):
     )
 
 
+@case("stream_transmitter_bc")
+def _(rng, frames, size, name):
+    link, bits = short_link(size, pilots=5), random_bits(rng, frames, size)
+    transmitter = tq.StreamTransmitter(link, 2)
+    late = np.concatenate([transmitter.send(bits), transmitter.flush()])
+    return Case(
+        lambda key: tq.stream_transmitter_bc(link, key, samples_per_symbol=2),
+        [bits],
+        late[12:-12],
+        lambda: tq.stream_transmitter_bc(link, samples_per_symbol=-7),
+        remembers=True,
+        lookahead=1,
+    )
+
+
 @case(*(f"{way}interleaver_{kind}" for way in ("", "de") for kind in ("bb", "ff", "cc")))
 def _(rng, frames, size, name):
     table, block = tq.Interleaver.random(size), getattr(tq, name)
@@ -193,6 +208,8 @@ CHANNELS = {
     "amplifier": lambda: tq.Amplifier(),
     "imbalance": lambda: tq.IqImbalance(1, 5),
     "static": lambda: tq.StaticChannel(COMPLEX_TAPS),
+    "watterson": lambda: tq.WattersonChannel(samples_per_symbol=2),
+    "jakes paths": lambda: tq.JakesChannel([1, 1], 1e-3, delays=[0, 1.3]),
     "jakes": lambda: tq.JakesChannel("proakis_c", 1e-3),
 }
 

@@ -105,11 +105,20 @@ class Output(NamedTuple):
     ended: bool = False
 
 
+class Bytes(NamedTuple):
+    """A sink's answer, if it gives bytes: those, and their tags as (offset, key, value)."""
+
+    data: Array
+    tags: Sequence[tuple[int, Any, Any]] = ()
+
+
 class PacketWorker(_Called):
     """A source has handle(port, message) and produce(drained) -> Output. A sink has
     consume(samples, tags, last), with tags as (offset, key, value)."""
 
     message_inputs: Sequence[str] = ()
+    #: Whether consume() returns Bytes, for an optional stream output.
+    gives_bytes = False
 
 
 class Function(Worker):

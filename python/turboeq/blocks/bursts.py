@@ -1,6 +1,5 @@
 """PDUs to bursts and back."""
 
-from collections import deque
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -15,10 +14,7 @@ from ..modems.bursts.format import MAX_PAYLOAD
 from ..modems.bursts.receiver import BurstReceiver
 from ..modems.bursts.transmitter import BurstTransmitter
 from .base import COMPLEX, Output, PacketWorker, native
-from .messages import payload_of, pdu, to_pmt
-
-#: Messages have no back-pressure, so the queue needs a bound: 512 MB of the longest packets.
-_MAX_WAITING = 1 << 16
+from .messages import PacketQueue, pdu, to_pmt
 
 
 def tagged_burst(samples: Array, length_tag_key: str) -> Output:
@@ -43,7 +39,7 @@ class _Sending(PacketWorker):
     def __init__(self, transmitter: BurstTransmitter, length_tag_key: str) -> None:
         super().__init__()
         self._transmitter, self._key = transmitter, length_tag_key
-        self._waiting: deque[bytes] = deque()
+        self._waiting = PacketQueue("a burst", MAX_PAYLOAD)
 
     def restart(self) -> None:
         self._waiting.clear()
@@ -53,12 +49,7 @@ class _Sending(PacketWorker):
         """The packets that wait are still to be sent."""
 
     def handle(self, port: str, message: Any) -> None:
-        payload = payload_of(message)
-        if len(payload) > MAX_PAYLOAD:
-            raise ValueError(f"a burst carries at most {MAX_PAYLOAD:,} bytes, not {len(payload):,}")
-        if len(self._waiting) == _MAX_WAITING:
-            raise ValueError(f"{_MAX_WAITING:,} packets are waiting already")
-        self._waiting.append(payload)
+        self._waiting.add(message)
 
     def produce(self, drained: bool) -> Output:
         if not self._waiting:

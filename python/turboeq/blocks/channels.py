@@ -9,15 +9,17 @@ from .base import COMPLEX, FrameBlock, Port, Worker, native
 
 
 class _Passing(Worker):
-    inputs = outputs = (Port(COMPLEX, 1),)
+    inputs = (Port(COMPLEX, 1),)
     fixed = False
 
     def __init__(self, channel: Channel) -> None:
         super().__init__()
         self._channel = channel
+        rate, antennas = channel.branches
+        self.outputs = [Port(COMPLEX, rate)] * antennas
 
     def process(self, *inputs: Array) -> Sequence[Array]:
-        return [self._channel.apply(inputs[0])]
+        return list(self._channel.apply(inputs[0]).reshape(-1, len(self.outputs)).T)
 
     def restart(self) -> None:
         self._channel.restart()
@@ -25,6 +27,8 @@ class _Passing(Worker):
 
 class channel_cc(FrameBlock):
     """Passes complex samples through any Channel: one out for each one in.
+
+    A channel for several antennas has an output for each, at its `samples_per_symbol`.
 
     When the flowgraph starts again, the old echoes are gone and fading is back at its time 0.
 
@@ -37,7 +41,7 @@ class channel_cc(FrameBlock):
     def __init__(self, channel: Channel, length_tag_key: str = "") -> None:
         checks.instance("channel", channel, Channel)
         work: native.Processor | Worker
-        if isinstance(channel, KernelChannel):
+        if isinstance(channel, KernelChannel) and channel.is_kernel_alone():
             work = native.channel(channel.kernel)
         else:
             work = _Passing(channel)

@@ -1,11 +1,15 @@
 """Between NumPy and GNU Radio's messages."""
 
+from collections import deque
 from typing import Any
 
 import numpy as np
 import pmt
 
 from ..conventions import Array
+
+#: Messages have no back-pressure, so a queue needs a bound: this many bytes of the longest packets.
+_MOST_BYTES = 512 << 20
 
 
 def to_pmt(value: Any) -> Any:
@@ -30,3 +34,21 @@ def payload_of(message: Any) -> bytes:
     if not (pmt.is_pair(message) and pmt.is_u8vector(pmt.cdr(message))):
         raise ValueError(f"expected a PDU of bytes, not {pmt.write_string(message):.60}")
     return bytes(pmt.u8vector_elements(pmt.cdr(message)))
+
+
+class PacketQueue(deque[bytes]):
+    """The payloads that wait in a transmitter, in which `carrier` holds up to `longest` bytes."""
+
+    def __init__(self, carrier: str, longest: int) -> None:
+        super().__init__()
+        self._carrier, self._longest = carrier, longest
+
+    def add(self, message: Any) -> None:
+        payload = payload_of(message)
+        if len(payload) > self._longest:
+            raise ValueError(
+                f"{self._carrier} carries at most {self._longest:,} bytes, not {len(payload):,}"
+            )
+        if (len(self) + 1) * self._longest > _MOST_BYTES:
+            raise ValueError(f"{len(self):,} packets are waiting already")
+        self.append(payload)

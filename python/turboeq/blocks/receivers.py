@@ -17,36 +17,32 @@ from ..receivers.turbo import TurboReceiver
 from ..training.base import Rule
 from ..training.tracking import TrackingRule
 from .base import BYTE, COMPLEX, FLOAT, FrameBlock, Port, Worker
-from .messages import pdu, to_pmt
-
-#: The message ports report after the call in which this many more samples have been decoded. A
-#: message for each short frame would cost more than decoding it, and flood a display.
-REPORT_SAMPLES = 20_000
+from .reports import Reports
 
 
 class _Receiving(Worker):
-    message_outputs = ("status", "taps", "symbols")
+    message_outputs = Reports.ports
 
     def __init__(self, receiver: TurboReceiver) -> None:
         super().__init__()
         self.receiver = receiver
         code = receiver.link.code
         by_iteration = [Port(BYTE, receiver.iterations * code.k)] * receiver.keep_iterations
-        self.inputs = [Port(COMPLEX, receiver.link.frame_length)]
+        rate, self.required_inputs = receiver.branches
+        self.inputs = [Port(COMPLEX, receiver.link.frame_length * rate)] * self.required_inputs
         self.outputs = [
             Port(BYTE, code.k),
             *by_iteration,
             Port(FLOAT, code.n),
             *[Port(FLOAT, 1)] * 3,
         ]
-        self._frames = 0
-        self._sums = np.zeros(4)
+        self._reports = Reports(self.publish)
         self._told_frames = receiver.stream.told_frames
 
     def restart(self) -> None:
         self.resume()
         self.receiver.stream.told_frames = self._told_frames
-        self._frames, self._sums[:] = 0, 0
+        self._reports.restart()
 
     def resume(self) -> None:
         self.receiver.stream.restart()
@@ -54,43 +50,25 @@ class _Receiving(Worker):
         self.receiver.stream.told_frames = 0
 
     def process(self, *inputs: Array) -> Sequence[Array]:
-        return self._deliver(self.receiver.receive(inputs[0]))
+        samples = np.column_stack(inputs) if inputs[1:] else inputs[0]
+        return self._deliver(self.receiver.receive(samples))
 
     def skip(self, items: Array, units: int) -> Sequence[Array]:
-        return self._deliver(self.receiver.skip(items, units))
+        # Only the first antenna's samples of a lost frame come here, so with several none is used.
+        known = items if self.receiver.branches.total == 1 else items[:0]
+        return self._deliver(self.receiver.skip(known, units))
 
     def flush(self) -> Sequence[Array]:
         return self._deliver(self.receiver.flush(), last=True)
 
     def _deliver(self, out: Received, last: bool = False) -> Sequence[Array]:
         information = out.information * self.receiver.link.constellation.bits_per_symbol
-        self._sums += len(out.ok), information.sum(), out.ok.sum(), out.iterations.sum()
-        if self._sums[0] * self.inputs[0].items >= (1 if last else REPORT_SAMPLES):
-            self._report()
-        if out.symbols is not None and out.symbols.size:
-            self.publish("symbols", pdu(out.symbols.ravel()))
+        self._reports.add(self.receiver, out, last)
         return self._streams(out, information)
 
     def _streams(self, out: Received, information: Array) -> Sequence[Array]:
         by_iteration = [] if out.bits_by_iteration is None else [out.bits_by_iteration]
         return [out.bits, *by_iteration, out.llr, information, out.noise_var, out.ok]
-
-    def _report(self) -> None:
-        rule = self.receiver.rule
-        self._frames += int(self._sums[0])
-        means = dict(
-            zip(
-                ("information", "success", "iterations"),
-                self._sums[1:] / self._sums[0],
-                strict=True,
-            )
-        )
-        self._sums[:] = 0
-        self.publish(
-            "status", to_pmt({"frames": self._frames, "noise_var": rule.noise_var, **means})
-        )
-        if rule.taps is not None:
-            self.publish("taps", pdu(rule.taps))
 
 
 class receiver_cb(FrameBlock):
@@ -100,7 +78,9 @@ class receiver_cb(FrameBlock):
     LLRs of the equalizer, and one float per frame each for estimated mutual information in bits per
     symbol, estimated noise variance, and success. The message port "status" gives their means, and
     "taps" the estimated channel as a PDU. With keep_symbols, "symbols" gives the equalized symbols
-    as PDUs.
+    as PDUs, and "paths" the taps' magnitudes at the last 200 instants, 64 symbols apart.
+
+    A receiver for several antennas has an input for each.
 
     Args:
         receiver: Its link gives k, n and the `frame_length` complex samples of a frame. What it has

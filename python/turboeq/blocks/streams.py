@@ -35,7 +35,10 @@ class _Shaping(Worker):
         self._link, self._options = link, options
         self.restart()
         rate = self._transmitter.samples_per_symbol
-        self.inputs, self.outputs = [Port(BYTE, link.code.k)], [Port(COMPLEX, link.frame_length * rate)]
+        self.inputs, self.outputs = (
+            [Port(BYTE, link.code.k)],
+            [Port(COMPLEX, link.frame_length * rate)],
+        )
 
     def restart(self) -> None:
         self._transmitter = StreamTransmitter(self._link, **self._options)
@@ -83,7 +86,7 @@ class _Sending(PacketWorker):
     def __init__(self, link: Link, options: dict[str, Any]) -> None:
         super().__init__()
         self._link, self._options = link, options
-        self._waiting = PacketQueue(MAX_PACKET)
+        self._waiting = PacketQueue("a packet", MAX_PACKET)
         packet_frames(link, b"")  # a link that cannot carry packets is refused now
         self.restart()
 
@@ -123,7 +126,9 @@ class stream_transmitter_c(gr.hier_block2):
     def __init__(self, link: Link | PathLike, **options: Any) -> None:
         inner = native.PacketBlock("stream_source", _Sending(_link_of(link), options))
         super().__init__(
-            "stream_transmitter_c", gr.io_signature(0, 0, 0), gr.io_signature(1, 1, COMPLEX.itemsize)
+            "stream_transmitter_c",
+            gr.io_signature(0, 0, 0),
+            gr.io_signature(1, 1, COMPLEX.itemsize),
         )
         self.message_port_register_hier_in("pdus")
         self.msg_connect(self, "pdus", inner, "pdus")
@@ -176,7 +181,9 @@ class _Joining(PacketWorker):
         marks: list[tuple[int, Any, Any]] = [
             (self._frame_after(out, event), "lock", event.locked) for event in out.events
         ]
-        for frame, (position, ok) in enumerate(zip(out.position.tolist(), out.ok.tolist(), strict=True)):
+        for frame, (position, ok) in enumerate(
+            zip(out.position.tolist(), out.ok.tolist(), strict=True)
+        ):
             marks += (frame, "position", position), (frame, "ok", ok)
             while self._tags and self._tags[0][0] < position + self._frame_samples:
                 marks.append((frame, *self._tags.popleft()[1:]))
@@ -203,7 +210,9 @@ class stream_receiver_cb(native.PacketBlock):
         options: StreamReceiver's other arguments, such as `rule` and `roll_off`.
     """
 
-    def __init__(self, link: Link | PathLike, samples_per_symbol: float = 4, **options: Any) -> None:
+    def __init__(
+        self, link: Link | PathLike, samples_per_symbol: float = 4, **options: Any
+    ) -> None:
         if not isinstance(link, Link):
             file = LinkFile(link)
             link = file.link

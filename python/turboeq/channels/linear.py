@@ -128,6 +128,12 @@ class JakesChannel(KernelChannel):
         for antenna in self._antennas:
             antenna.set_doppler(doppler)
 
+    def restart(self) -> None:
+        for antenna in self._antennas:
+            antenna.restart()
+        if self._paths:
+            self._paths.restart()
+
     def _gains(self, first: int, count: int) -> Array:
         return np.array([a.taps_along(first, count).reshape(-1, count) for a in self._antennas])
 

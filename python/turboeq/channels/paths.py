@@ -1,5 +1,7 @@
 """Paths at any delay, heard by several antennas and at several samples per symbol."""
 
+import itertools
+
 import numpy as np
 
 from .. import checks
@@ -48,3 +50,7 @@ class Paths:
                 # In double precision the products are exact, however NumPy vectorizes them.
                 out[:, phase] += (gains[:, path] * line.apply(symbols).astype(complex)).T
         return self._branches.shaped(out.astype(np.complex64))
+
+    def restart(self) -> None:
+        for line in itertools.chain(*self._lines):
+            line.restart()

@@ -116,3 +116,7 @@ class WattersonChannel(Channel):
             return self.branches.shaped(samples)
         self._position += len(samples)
         return self._paths.apply(samples, self._gains(self._position - len(samples), len(samples)))
+
+    def restart(self) -> None:
+        self._position = 0
+        self._paths.restart()

@@ -193,7 +193,9 @@ class TurboReceiver:
             received = replace(
                 received,
                 symbols=np.array(symbols, np.complex64).reshape(-1, size),
-                paths=np.array(paths, np.float32).reshape(len(frames), len(instants), rule.tap_count),
+                paths=np.array(paths, np.float32).reshape(
+                    len(frames), len(instants), rule.tap_count
+                ),
             )
         if self.warns:
             self._watch(received.ok)

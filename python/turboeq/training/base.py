@@ -79,7 +79,9 @@ class Rule(Shown):
         window, over all branches."""
         if self.taps is None or not self.tap_count or len(self.taps) % self.tap_count:
             return np.zeros((len(symbols), self.tap_count), np.float32)
-        return np.tile(np.linalg.norm(self.taps.reshape(self.tap_count, -1), axis=1), (len(symbols), 1))
+        return np.tile(
+            np.linalg.norm(self.taps.reshape(self.tap_count, -1), axis=1), (len(symbols), 1)
+        )
 
     def start_from(self, taps: Array, doubt: float, noise_var: float) -> None:
         """Called with a preamble's estimate when a burst begins. Forget any earlier channel.

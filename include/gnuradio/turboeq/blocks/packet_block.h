@@ -22,6 +22,9 @@ public:
         named_values tags;
         double wait = 0;
         bool ended = false;
+        /// From a sink that gives bytes: those, and their tags, with offsets from the first.
+        std::vector<uint8_t> bytes;
+        std::vector<tag_t> byte_tags;
     };
 
     virtual ~packet_processor() = default;
@@ -34,12 +37,12 @@ public:
     /// A new stream begins. The samples that were on their way are lost.
     virtual void restart(restart_cause) {}
 
-    bool is_source = false;
+    bool is_source = false, gives_bytes = false;
     std::vector<std::string> message_inputs, message_outputs;
 };
 
-/// A source fed by messages, or a sink that publishes them. Unlike a stock block, it finishes its
-/// work when its input ends, and only then ends itself.
+/// A source fed by messages, or a sink that publishes them and may have an optional output of
+/// bytes. Unlike a stock block, it finishes its work when its input ends, and only then ends.
 class packet_block : public gr::block
 {
 public:
@@ -58,15 +61,17 @@ public:
 
 private:
     int send(int room, gr_complex* out);
-    int take(int available, const gr_complex* in);
+    void take(int available, const gr_complex* in);
+    int pass_on(int room, uint8_t* out);
     void publish(const packet_processor::step& step);
     void fail(const std::string& reason);
 
     const std::shared_ptr<packet_processor> processor_;
     std::vector<gr_complex> samples_;
+    std::vector<uint8_t> bytes_;
     size_t sent_ = 0;
     int held_ = 0;
-    bool upstream_ended_ = false, restart_failed_ = false;
+    bool upstream_ended_ = false, input_ended_ = false, restart_failed_ = false;
     std::optional<std::weak_ptr<block_detail>> last_detail_;
     mutable std::mutex error_mutex_;
     std::string error_;

@@ -117,6 +117,7 @@ private:
             phasors_[i] = std::polar(1.0, phases_[i]);
         combine(phasors_, next_taps_.data());
         done_ = step_;
+        position_ = origin_ = 0;
     }
 
     std::vector<double> powers_, directions_, frequencies_, phases_;

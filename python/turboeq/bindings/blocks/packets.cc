@@ -15,6 +15,7 @@ public:
     explicit python_packets(py::object worker) : worker_(std::move(worker))
     {
         is_source = py::hasattr(worker_.attr("__class__"), "produce");
+        gives_bytes = worker_.attr("gives_bytes").cast<bool>();
         message_inputs = worker_.attr("message_inputs").cast<std::vector<std::string>>();
         message_outputs = worker_.attr("message_outputs").cast<std::vector<std::string>>();
     }
@@ -43,6 +44,29 @@ public:
     }
 
 private:
+    /// A frame may have several tags, so plain keys and values are converted here, not in Python.
+    static pmt::pmt_t to_pmt(py::handle value)
+    {
+        if (py::isinstance<py::str>(value))
+            return pmt::intern(value.cast<std::string>());
+        if (py::isinstance<py::bool_>(value))
+            return pmt::from_bool(value.cast<bool>());
+        return py::isinstance<py::int_>(value) ? pmt::from_long(value.cast<long>())
+                                               : value.cast<pmt::pmt_t>();
+    }
+
+    static void take_bytes(const py::object& result, step& made)
+    {
+        const auto bytes = result.attr("data").cast<py::array_t<uint8_t, py::array::c_style>>();
+        made.bytes.assign(bytes.data(), bytes.data() + bytes.size());
+        for (const py::handle each : result.attr("tags")) {
+            const auto fields = each.cast<py::tuple>();
+            auto& tag = made.byte_tags.emplace_back();
+            tag.offset = fields[0].cast<uint64_t>();
+            tag.key = to_pmt(fields[1]), tag.value = to_pmt(fields[2]);
+        }
+    }
+
     template <class Arguments>
     step call(const char* method, Arguments arguments)
     {
@@ -51,6 +75,8 @@ private:
             worker_.call<named_values>(method, arguments, [&](const py::object& result) {
                 if (result.is_none())
                     return;
+                if (gives_bytes)
+                    return take_bytes(result, made);
                 const auto samples =
                     result.attr("samples")
                         .cast<py::array_t<gr_complex, py::array::c_style | py::array::forcecast>>();

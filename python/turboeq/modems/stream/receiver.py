@@ -90,7 +90,9 @@ class StreamReceiver:
         keep_symbols: bool = False,
     ) -> None:
         self.link: Link = checks.instance("link", link, Link)
-        self.samples_per_symbol = rate = checks.number("samples_per_symbol", samples_per_symbol, 1, 256)
+        self.samples_per_symbol = rate = checks.number(
+            "samples_per_symbol", samples_per_symbol, 1, 256
+        )
         if 1 < rate < 2:
             raise ValueError(f"samples_per_symbol must be 1, or 2 or more, not {rate:g}")
         self._front = FrontEnd(rate, checks.number("roll_off", roll_off, 0.05, 1))
