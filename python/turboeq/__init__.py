@@ -59,6 +59,9 @@ from .modems.bursts.receiver import BurstReceiver
 from .modems.bursts.transmitter import BurstTransmitter
 from .modems.harq.link import HarqLink, HarqTransmitter
 from .modems.harq.receiver import HarqReceiver
+from .modems.hf.receiver import HfMessage, HfReceiver
+from .modems.hf.reception import HfBlock
+from .modems.hf.transmitter import HfTransmitter
 from .modems.stream.receiver import StreamReceiver
 from .modems.stream.transmitter import StreamTransmitter
 from .modulation.constellation import Constellation

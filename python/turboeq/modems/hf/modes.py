@@ -40,3 +40,14 @@ def modes_signalled(waveform: str, signature: Sequence[int]) -> list[Mode]:
     ['2400S', '2400Z']
     """
     return [mode for mode in _modes_of(waveform).values() if mode.signature == tuple(signature)]
+
+
+def modes_named(waveform: str | None, name: str | None) -> list[Mode]:
+    """The modes of this waveform that have this name. None stands for any."""
+    if waveform is not None:
+        return list(_modes_of(waveform).values()) if name is None else [mode_named(waveform, name)]
+    modes = [mode for each in MODES.values() for mode in each.values()]
+    named = [mode for mode in modes if name is None or mode.name == str(name).strip().upper()]
+    if not named:
+        raise ValueError(f"no waveform has a mode {name!r}. {checks.hint(name, [m.name for m in modes])}")
+    return named

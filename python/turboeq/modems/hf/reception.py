@@ -1,0 +1,187 @@
+"""One transmission, from its first unit to its end word or until it is gone."""
+
+import bisect
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ...conventions import Array
+from ...sync.front_end import FrontEnd
+from ...sync.tuning import Tuning
+from ...training.smoothing import SmoothingRule
+from .demodulator import NOISE_FACTOR, TAP_COUNT, Demodulator, Window
+from .follower import HfFollower
+from .message import MessageReader
+from .mode import SYMBOL_RATE
+from .preambles import Guess
+
+#: A transmission that is joined late is numbered from this many symbols on, to look back from.
+_LATE_ORIGIN = 200_000
+#: A start word comes within this many symbols of the first that were heard, or was missed.
+_START_WITHIN = 3 * SYMBOL_RATE
+#: The SNR is given in 3 kHz, as the standards do.
+SNR_BANDWIDTH = 3000
+#: Paths count towards the delay spread down to this share of the strongest one's power.
+_PATH_SHARE = 0.1
+#: Symbols between two looks at the taps.
+PATH_STEP = 48
+
+
+@dataclass(frozen=True)
+class HfBlock:
+    """The next bytes of a message, and how the channel was while they came."""
+
+    waveform: str
+    mode: str
+    data: bytes
+    #: Whether the decoder doubts any of their bits.
+    doubtful: bool
+    #: Seconds into the stream at which its symbols ended.
+    time: float
+    #: In 3 kHz; the carrier's offset; first to last path; and two standard deviations of the fading.
+    snr_db: float
+    offset_hz: float
+    delay_ms: float
+    doppler_hz: float
+    #: With keep_symbols: the equalized data symbols, and (instants, delays) magnitudes of the
+    #: channel, 20 ms and one symbol apart.
+    symbols: Array | None = field(default=None, repr=False)
+    paths: Array | None = field(default=None, repr=False)
+
+
+class Reception:
+    """For a `tuning` whose symbol 0 is the guess's anchor. If that lies in the body, it looks back
+    as far as the sample `earliest`."""
+
+    def __init__(
+        self,
+        front: FrontEnd,
+        tuning: Tuning,
+        guess: Guess,
+        earliest: float,
+        framing: str | None,
+        iterations: int,
+        keep_symbols: bool,
+    ) -> None:
+        self.mode, anchor = guess
+        self.front, self._earliest, self._framing = front, earliest, framing
+        self._iterations, self._keep_symbols = iterations, keep_symbols
+        #: Whether the message's start may have been missed.
+        self.late = anchor >= 0
+        if self.late:
+            anchor += _LATE_ORIGIN // self.mode.period_symbols * self.mode.period_symbols
+        self._follower = HfFollower(front, tuning, self.mode, anchor)
+        self._anchor = anchor
+        self._demodulator: Demodulator | None = None
+        self._reader = MessageReader(self.mode, framing)
+        #: The bits, and the doubts, since the first while no start word has come.
+        self._waiting: list[tuple[Array, Array]] = []
+        #: Whether it is over, whether by its end word, and the samples at which it starts and ends.
+        self.is_over = self.has_ended = False
+        self.start = self.end = tuning.start
+
+    def _time_at(self, symbol: float) -> float:
+        return self._follower.tracker.tuning_at(symbol).start
+
+    @property
+    def oldest(self) -> float:
+        """The first sample that it, or the search after it, may still need."""
+        if self._demodulator is None:
+            return self._earliest
+        return self._time_at(min(self._demodulator.symbols.start, self._follower.heard_until))
+
+    def _begin(self) -> Demodulator:
+        mode, unit = self.mode, 0
+        if self.late:
+            start = self._follower.look_back(self._earliest)
+            unit = bisect.bisect(range(start + 1), start, key=mode.body_symbols) - 1
+            # A block of which less than half was heard would only give errors. But a start word
+            # may have begun in frames that faded.
+            if mode.envelope.start_word is None:
+                unit += mode.body_symbols(unit + 1) - start < mode.body_symbols(1) / 2
+            else:
+                unit -= _START_WITHIN // 2 // mode.frame_symbols
+            self.start = self._time_at(start)
+        else:
+            self.start = self._time_at(-len(mode.preamble()))
+        self._first_bit = unit * mode.unit_bits
+        return Demodulator(mode, unit, self._iterations)
+
+    def run(self, ended: bool) -> Iterator[HfBlock]:
+        """Yields what the samples so far allow."""
+        follower = self._follower
+        if self._demodulator is None:
+            if not follower.reach(max(self._anchor, 0), ended):
+                return
+            self._demodulator = self._begin()
+        demodulator = self._demodulator
+        while not self.is_over and follower.reach(demodulator.symbols.stop, ended):
+            own = demodulator.own_symbols
+            last = follower.is_gone and own.stop >= follower.heard_until
+            window = demodulator.decode(follower.read(demodulator.symbols), last)
+            data, doubtful = self._read(window, last)
+            self.has_ended = self._reader.ended
+            self.is_over = last or self.has_ended
+            end = min(own.stop, follower.heard_until)
+            if (bit := self._reader.end_bit) is not None:
+                units = -(-(self._first_bit + bit + self.mode.envelope.flush_bits) // self.mode.unit_bits)
+                end = self.mode.body_symbols(units)
+            self.end = self._time_at(end)
+            yield self._block(data, doubtful, window, demodulator, end)
+
+    def _read(self, window: Window, last: bool) -> tuple[bytes, bool]:
+        bits, doubts = window.bits, window.doubts
+        if last:  # bits that never came through the interleaver are no part of the message
+            count = len(doubts) - int(np.argmin(np.append(doubts[::-1], False)))
+            bits, doubts = bits[:count], doubts[:count]
+        had_started = self._reader.started
+        data = self._reader.feed(bits)
+        if not had_started:
+            self._waiting.append((bits, doubts))
+            bits, doubts = (np.concatenate(each) for each in zip(*self._waiting, strict=True))
+            sure = int(np.argmin(np.append(doubts, False)))
+            doubts = doubts[sure:]
+            if self._reader.started:
+                self.late = False
+            elif last or (len(bits) - sure) * SYMBOL_RATE > _START_WITHIN * self.mode.bits_per_second:
+                skipped = -(-sure // self.mode.unit_bits) * self.mode.unit_bits
+                self._reader = MessageReader(self.mode, self._framing, late=True)
+                self._first_bit += skipped
+                data = self._reader.feed(bits[skipped:])
+        if last:
+            data += self._reader.finish()
+        if (end := self._reader.end_bit) is not None and self._demodulator:
+            doubts = doubts[: max(len(doubts) - (self._demodulator.next_bit - self._first_bit - end), 0)]
+        return data, bool(data and doubts.any())
+
+    def _block(
+        self, data: bytes, doubtful: bool, window: Window, demodulator: Demodulator, end: int
+    ) -> HfBlock:
+        frame, rule = window.frame, demodulator.rule
+        assert isinstance(rule, SmoothingRule)
+        instants = np.arange(frame.start, frame.end, PATH_STEP)
+        taps = np.broadcast_to(demodulator.equalizer.taps, (len(frame.samples), 2, TAP_COUNT))
+        taps = taps[instants[frame.samples[instants, 0] != 0]].astype(complex)
+        power = np.sum(np.abs(taps) ** 2, (0, 1)) / max(len(taps), 1)
+        esn0 = power.sum() * self.mode.constellation.energy / (rule.noise_var * NOISE_FACTOR)
+        padded = np.pad(power, 1)
+        (peaks,) = np.nonzero((power >= padded[2:]) & (power >= padded[:-2]) & (power >= _PATH_SHARE * power.max()))
+        # A Gaussian spectrum's correlation falls as exp(-2 (pi sigma t)^2).
+        both = np.linalg.norm(taps[1:]) * np.linalg.norm(taps[:-1])
+        alike = min(abs(np.vdot(taps[1:], taps[:-1])) / both, 1) if both else 1
+        tuning = self._follower.tracker.tuning_at(end)
+        return HfBlock(
+            self.mode.waveform,
+            self.mode.name,
+            data,
+            doubtful,
+            self.end / (self.front.rate * SYMBOL_RATE),
+            10 * math.log10(esn0 * SYMBOL_RATE / SNR_BANDWIDTH) if esn0 > 0 else math.nan,
+            tuning.frequency * SYMBOL_RATE,
+            1000 * float(np.ptp(peaks)) / SYMBOL_RATE if power.any() else math.nan,
+            2 * math.sqrt(-math.log(alike + 1e-300) / 2) / math.pi * SYMBOL_RATE / PATH_STEP,
+            demodulator.equalized(window) if self._keep_symbols else None,
+            rule.strengths(instants) if self._keep_symbols else None,
+        )
