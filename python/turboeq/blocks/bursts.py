@@ -118,7 +118,7 @@ class _Receiving(PacketWorker):
             fields = {
                 key: value
                 for key, value in vars(packet).items()
-                if key not in ("payload", "detail")
+                if key not in ("payload", "detail", "swapped", "symbols")
             }
             self.publish("pdus", pdu(packet.payload or b"", **fields))
             self.publish("taps", pdu(packet.taps))

@@ -28,10 +28,13 @@ class LinkFile:
             if not isinstance(self.receiver_table, dict):
                 raise ValueError(f"receiver must be a table, not {self.receiver_table!r}")
 
-    def burst_receiver(self, samples_per_symbol: float, keep_failed: bool = False) -> BurstReceiver:
+    def burst_receiver(
+        self, samples_per_symbol: float, keep_failed: bool = False, **options: Any
+    ) -> BurstReceiver:
+        """`options` are BurstReceiver's `max_offset`, `antennas` and `keep_symbols`."""
         receiver = self.receiver(**receiver_defaults(self.link), tap_count=TAP_COUNT)
         with blaming(self.path):
-            return BurstReceiver(self.link, samples_per_symbol, receiver, keep_failed)
+            return BurstReceiver(self.link, samples_per_symbol, receiver, keep_failed, **options)
 
     def receiver_for_streams(self) -> TurboReceiver:
         """The file's own, or else the one that a StreamReceiver would choose."""

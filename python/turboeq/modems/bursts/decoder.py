@@ -71,6 +71,10 @@ class Packet:
     iterations: float
     #: Internal: what a link test needs.
     detail: BurstDetail | None = field(default=None, repr=False)
+    #: Whether I and Q were swapped. The frequency and the taps are then those after swapping back.
+    swapped: bool = False
+    #: With keep_symbols, the frames' equalized symbols, pilots included.
+    symbols: Array | None = field(default=None, repr=False)
 
 
 class BurstDecoder:

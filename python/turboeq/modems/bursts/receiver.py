@@ -3,6 +3,8 @@
 import math
 from collections import Counter
 
+import numpy as np
+
 from ... import checks
 from ...conventions import ArrayLike
 from ...link import Link
@@ -48,7 +50,13 @@ class BurstReceiver:
         samples_per_symbol: float = 4,
         receiver: TurboReceiver | None = None,
         keep_failed: bool = False,
+        *,
+        max_offset: float = 0.25,
+        antennas: int = 1,
+        keep_symbols: bool = False,
     ) -> None:
+        self.max_offset = checks.number("max_offset", max_offset, 0, 128)
+        self.antennas = checks.integer("antennas", antennas, 1, 8)
         self.format = BurstFormat(link)
         self.link = self.format.link
         self.samples_per_symbol = checks.number("samples_per_symbol", samples_per_symbol, 2, 256)
@@ -68,6 +76,8 @@ class BurstReceiver:
 
     def receive(self, samples: ArrayLike) -> list[Packet]:
         """Takes the next samples, any number of them, and returns the packets completed."""
+        if self.antennas > 1:
+            samples = np.asarray(samples)[:, 0]
         samples, packets = checks.samples("samples", samples), []
         for first in range(0, len(samples), _CHUNK):
             self._front.push(
