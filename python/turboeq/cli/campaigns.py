@@ -19,6 +19,7 @@ PAPERS = (
     "over-the-air",
     "moving-channels",
     "streams",
+    "hf",
 )
 _RESUME = "Run the same command again to resume."
 

@@ -133,6 +133,7 @@ class Builder:
         if (
             name in KINDS
             and name != "channel"
+            and annotation not in (str, str | None)
             and not (name == "interleaver" and isinstance(value, str))
         ):
             return self.build(name, value, where, given)

@@ -13,6 +13,8 @@ from .moving import likelihood_of
 _NEGLIGIBLE = 0.06
 #: Every so many symbols are enough to judge the taps' power.
 _STRIDE = 64
+#: An error variance that says nothing of a symbol.
+_USELESS = 1e9
 
 
 class _Turned:
@@ -24,7 +26,9 @@ class _Turned:
 
     def estimate(self, mean: Array, variance: Array) -> tuple[Array, Array]:
         estimate, error = self._likelihood.estimate(mean * self._rotation, variance * self._size)
-        return estimate * self._rotation.conj() / self._size, error / self._size
+        return estimate * self._rotation.conj() / self._size, np.minimum(
+            error, _USELESS
+        ) / self._size
 
 
 class ScrambledEqualizer(EpEqualizer):
@@ -47,7 +51,9 @@ class ScrambledEqualizer(EpEqualizer):
         spare = _NEGLIGIBLE / 2 * min(np.median(noise[::_STRIDE]), power.sum())
         first = min(int(np.searchsorted(np.cumsum(power), spare)), len(power) - 1)
         end = max(len(power) - int(np.searchsorted(np.cumsum(power[::-1]), spare)), first + 1)
-        noise = np.broadcast_to(noise + np.float32(power.sum() - power[first:end].sum()), samples.shape)
+        noise = np.broadcast_to(
+            noise + np.float32(power.sum() - power[first:end].sum()), samples.shape
+        )
         # Without its first taps, the channel is as many samples early. The last go unheard.
         taps = np.broadcast_to(taps, (len(samples), *taps.shape[1:]))[first:, :, first:end]
         ends = (0, first), (0, 0)

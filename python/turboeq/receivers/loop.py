@@ -29,6 +29,8 @@ class Schedule:
     inner: Sequence[int] = (0,)
     #: Whether to return every pass, rather than only the last.
     keep_passes: bool = False
+    #: Whether a rule may add passes.
+    extra_passes: bool = True
 
 
 @dataclass(slots=True)
@@ -51,7 +53,7 @@ def turbo_loop(
     """Decodes one block, and lets the rule learn from it. The last pass returned is the result."""
     rule.begin(frame)
     prior = frame.known if rule.first_prior else None
-    most = schedule.iterations + rule.extra_iterations
+    most = schedule.iterations + rule.extra_iterations * schedule.extra_passes
     decoder_state = code.new_decoder_state() if most > 1 else None
     passes: list[Pass] = []
     for number in range(1, most + 1):

@@ -8,9 +8,11 @@ from ..modems.harq.link import HarqLink
 from .experiment import Experiment
 from .frame_trial import FrameTrial
 from .harq_trial import HarqTrial
+from .hf_trial import HfLink, HfTrial
 from .tally import Counts
 from .trial import Trial
 
+_TRIALS: dict[type, type[Trial]] = {HarqLink: HarqTrial, HfLink: HfTrial}
 _last_link: dict[str, Any] = {}
 
 
@@ -28,7 +30,8 @@ def _link_at(experiment: Experiment, table: Table) -> Any:
 
 def trial_at(experiment: Experiment, point: Table) -> Trial:
     link = _link_at(experiment, experiment.at(point))
-    return (HarqTrial if isinstance(link, HarqLink) else FrameTrial)(experiment, point, link)
+    trial = next((each for kind, each in _TRIALS.items() if isinstance(link, kind)), FrameTrial)
+    return trial(experiment, point, link)
 
 
 def run_batch(

@@ -49,6 +49,8 @@ class Downconverter(HasKernel):
                 self.kernel.sample(held, time, self._step, _PIECE, 0j, phase, self._turn, True)
             )
             self._made += _PIECE
-        dropped = min(max(int(self._made * self._step) - 2 * self._reach - self._first, 0), len(held))
+        dropped = min(
+            max(int(self._made * self._step) - 4 * self._reach - self._first, 0), len(held)
+        )
         self._held, self._first = held[dropped:], self._first + dropped
         return np.concatenate(pieces)

@@ -16,6 +16,8 @@ from .tuning import Tuning
 SPAN = 4096
 #: Frequencies are this many cycles per pattern apart, which loses 2 dB at worst.
 _SPACING = 0.7
+#: Magnitudes are limited to this many times the one that a fifth of them exceed.
+_PEAK = 1.7
 
 
 class Hit(NamedTuple):
@@ -27,6 +29,13 @@ class Hit(NamedTuple):
     score: float
     #: The share of the power that the pattern explains.
     share: float
+
+
+def limited(samples: Array) -> Array:
+    """With crashes cut down to a level that the signal's own peaks hardly reach."""
+    size = np.abs(samples)
+    most = _PEAK * np.quantile(size, 0.8)
+    return samples * (most / np.maximum(size, most)) if most > 0 else samples
 
 
 class PatternSearch:
@@ -51,7 +60,7 @@ class PatternSearch:
 
     def find(self, front: FrontEnd, near: Tuning) -> dict[str, Hit]:
         """Each pattern's best match from symbol 0 of `near` on."""
-        heard = front.read(near, 0, SPAN, 2)
+        heard = limited(front.read(near, 0, SPAN, 2))
         power = np.abs(heard).astype(float) ** 2
         if not 0 < (mean := power.mean()) < np.inf:
             return {}
@@ -64,7 +73,9 @@ class PatternSearch:
             match = np.abs(scipy.fft.ifft(rows, overwrite_x=True)[:, : 2 * self.starts])
             known = np.count_nonzero(self._patterns[name])
             # The floor keeps rounding errors beside a loud signal from matching.
-            shares = match.max(0) ** 2 / (scipy.fft.irfft(power * mask)[: 2 * self.starts] + 1e-3 * known)
+            shares = match.max(0) ** 2 / (
+                scipy.fft.irfft(power * mask)[: 2 * self.starts] + 1e-3 * known
+            )
             start = int(np.argmax(shares))
             coarse = shifts[np.argmax(match[:, start])] / SPAN
             tuning = near.from_symbol(start / 2)

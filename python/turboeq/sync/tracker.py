@@ -14,7 +14,7 @@ import scipy.special
 
 from ..conventions import Array, kernels
 from .front_end import FrontEnd
-from .sounding import Sounding, best_window
+from .sounding import Sounding
 from .trend import Trend
 from .tuning import Tuning
 
@@ -30,9 +30,12 @@ _CLOCK_MARGIN = 1.1
 #: Standard deviations: of that first clock, and of the drift in cycles per symbol per symbol.
 _FIRST_CLOCK, _FIRST_DRIFT = 3e-4, 4e-7
 #: Fading alone moves the measured timing, in symbols, and frequency, in cycles per symbol, by this.
-_BEST_TIMING, _BEST_FREQUENCY = 0.06, 3e-4
+_BEST_TIMING, _BEST_FREQUENCY = 0.06, 2e-4
 #: The profile of the paths is remembered for this many steps.
 _PROFILE_STEPS = 40
+#: A path counts from this share of the strongest one's power. Within so many symbols of that one,
+#: there are no sidelobes.
+_WEAKEST_PATH, _NEAR = 0.12, 6
 
 
 class Paths(NamedTuple):
@@ -53,12 +56,18 @@ class Paths(NamedTuple):
 def correlate_paths(front: FrontEnd, tuning: Tuning, first: int, known: Array, span: int) -> Paths:
     """Correlates each `span` of samples with the `known` symbols, which start at number `first`."""
     heard = front.read(tuning, first + DELAYS - 1, len(known) - DELAYS + 1, 2)
-    power = kernels.mean_power(heard, 0, len(heard)) + 1e-36
-    rows = heard.reshape(-1, 2).T / np.float32(np.sqrt(power))
-    sums, energy = kernels.correlate_spans(rows, np.ones(rows.shape, np.float32), known, 2, span)
-    sums, energy = (each.reshape(-1, 2, DELAYS).swapaxes(1, 2).reshape(-1, 2 * DELAYS) for each in (sums, energy))
+    # Each span counts alike, so that neither a crash nor silence misleads.
+    spans = heard.reshape(-1, 2 * span)
+    power = np.mean(spans.real**2 + spans.imag**2, 1, keepdims=True)
+    rows = (spans / np.sqrt(power + 1e-2 * power.mean() + 1e-36)).reshape(-1, 2).T
+    sums, energy = kernels.correlate_spans(rows, (rows != 0).astype(np.float32), known, 2, span)
+    sums, energy = (
+        each.reshape(-1, 2, DELAYS).swapaxes(1, 2).reshape(-1, 2 * DELAYS)
+        for each in (sums, energy)
+    )
     fine = scipy.fft.ifft(np.insert(scipy.fft.fft(sums), [DELAYS] * (_FINE - 2) * DELAYS, 0, 1))
-    totals = np.repeat(energy.sum(0), _FINE // 2) + 1e-3
+    # At a stretch's ends, some delays meet few known symbols, and must not be blown up.
+    totals = np.repeat(np.maximum(energy.sum(0), energy.sum() / (2 * DELAYS)), _FINE // 2) + 1
     profile = np.sum(fine.real**2 + fine.imag**2, 0) * (_FINE / 2) ** 2 / totals - 1
     each = energy.mean(1).astype(float) + 1e-3
     sounding = Sounding(sums / each[:, None], 1 / each, 2, span)
@@ -89,7 +98,7 @@ class Tracker:
         here = self._on_clock(tuning.from_symbol(anchor), anchor)
         self._timing = Trend(anchor, here.start, here.step, _FIRST_CLOCK * here.step)
         self._frequency = Trend(anchor, here.frequency, here.drift, _FIRST_DRIFT)
-        self._profile, self._measured = np.zeros(DELAYS * _FINE), 0
+        self._profile, self._alike, self._measured = np.zeros(DELAYS * _FINE), 0.0, 0
         #: The steps from `first` to before `end` have been measured, and in those of `heard` the
         #: signal was there.
         self.first = self.end = anchor // step
@@ -101,7 +110,9 @@ class Tracker:
         """For a tuning whose symbol 0 is number `first`."""
         before = DELAYS // 2
         known = self._known(first - before + 1, count + DELAYS - 1)
-        return correlate_paths(self._front, tuning.from_symbol(-before), 1 - before, known, self._span)
+        return correlate_paths(
+            self._front, tuning.from_symbol(-before), 1 - before, known, self._span
+        )
 
     def _on_clock(self, tuning: Tuning, anchor: int) -> Tuning:
         """With the clock that gives the sharpest paths."""
@@ -109,15 +120,25 @@ class Tracker:
         profiles = [self._paths(each, anchor, 4 * self.step).profile for each in tunings]
         sharpness = np.sum(np.maximum(profiles, 0) ** 3, 1)
         best = int(np.argmax(sharpness))
-        return tunings[best] if sharpness[best] > _CLOCK_MARGIN * sharpness[len(CLOCKS) // 2] else tuning
+        return (
+            tunings[best]
+            if sharpness[best] > _CLOCK_MARGIN * sharpness[len(CLOCKS) // 2]
+            else tuning
+        )
 
     def tuning_at(self, symbol: float) -> Tuning:
         """The best tuning so far whose symbol 0 is this one."""
         return Tuning(*self._timing.at(symbol), *self._frequency.at(symbol))
 
+    def _expected(self, index: int) -> Tuning:
+        """At the middle of a step that is to be measured. Known symbols that lie far apart show only
+        a small frequency error truly."""
+        middle = (index + 0.5) * self.step
+        return Tuning(*self._timing.at(middle), *self._frequency.at(middle, quick=True))
+
     def advance(self, ended: bool) -> bool:
         """Measures the next step, if its samples are there or the stream has `ended`."""
-        tuning = self.tuning_at((self.end + 0.5) * self.step)
+        tuning = self._expected(self.end)
         if not ended and self._front.symbols_held(tuning) < self.step + DELAYS:
             return False
         if self._measure(self.end, tuning):
@@ -128,7 +149,7 @@ class Tracker:
     def look_back(self, earliest: float, patience: int) -> None:
         """Measures earlier steps, back to this sample or until so many in a row have no signal."""
         while self.heard.start - self.first < patience:
-            tuning = self.tuning_at((self.first - 0.5) * self.step)
+            tuning = self._expected(self.first - 1)
             if tuning.time_at(self.step) < earliest:
                 return
             self.first -= 1
@@ -153,7 +174,12 @@ class Tracker:
         weights = np.sqrt(np.maximum(self._profile[:: _FINE // 2], 0) / self._profile.max())
         focused = replace(paths.sounding, responses=paths.sounding.responses * weights)
         error, variance = focused.frequency()
-        self._frequency.add(middle, tuning.frequency + error, variance + _BEST_FREQUENCY**2)
+        # Where the signal ends or fades, neighbouring spans are less alike than usual, and mislead.
+        rows = focused.responses / focused.errors[:, None]
+        alike = abs(np.vdot(rows[1:], rows[:-1])) / np.vdot(rows, rows).real + 1e-6
+        self._alike += (alike - self._alike) / self._measured
+        variance = (variance + _BEST_FREQUENCY**2) * max(self._alike / alike, 1) ** 4
+        self._frequency.add(middle, tuning.frequency + error, variance)
         return True
 
     def _lateness(self, paths: Paths) -> tuple[float, float]:
@@ -170,10 +196,16 @@ class Tracker:
         late = peak - _FINE + (right - left) / (2 * (2 * top - left - right) + 1e-30)
         return late / _FINE, 0.3 / (top * paths.spans)
 
-    def window(self, tap_count: int) -> int:
-        """Where so many taps hold the paths best, in symbols after the path that was found."""
-        energy = np.maximum(self._profile, 0).reshape(DELAYS, _FINE).sum(1)
-        return best_window(np.sqrt(energy), tap_count)[0] - DELAYS // 2 if energy.any() else -tap_count // 2
+    def spread(self, sidelobes: float) -> tuple[float, float]:
+        """The delays of the first and the last path, in symbols after the one that was found.
+
+        Known symbols that repeat show each path again elsewhere, with up to `sidelobes` of its power.
+        """
+        delays = np.arange(len(self._profile)) / _FINE - DELAYS // 2
+        is_near = np.abs(delays - delays[np.argmax(self._profile)]) < _NEAR
+        least = np.where(is_near, _WEAKEST_PATH, max(sidelobes, _WEAKEST_PATH))
+        paths = delays[self._profile > least * self._profile.max()]
+        return (float(paths[0]), float(paths[-1])) if paths.size else (0.0, 0.0)
 
     def read(self, first: int, delay: int) -> Array:
         """(step, 2): the samples from symbol `first` on, `delay` symbols late, through the wide

@@ -5,10 +5,10 @@ from collections import deque
 import numpy as np
 
 #: Lines are fitted to this many of the nearest measurements, for each of these numbers.
-_NEAREST = np.array([6, 12, 24, 48, 96, 192])
+_NEAREST = np.array([4, 8, 12, 24, 48, 96, 192])
 #: A line through more of them is taken while it agrees with all shorter ones to this many standard
 #: deviations. That is Goldenshluger and Nemirovski's intersection of confidence intervals.
-_AGREEMENT = 3.0
+_AGREEMENT = 2.5
 
 
 class Trend:
@@ -21,8 +21,8 @@ class Trend:
     def add(self, time: float, value: float, variance: float) -> None:
         self._points.append((time, value, 1 / variance))
 
-    def at(self, time: float) -> tuple[float, float]:
-        """Its value and its slope."""
+    def at(self, time: float, quick: bool = False) -> tuple[float, float]:
+        """Its value and its slope. A `quick` answer is noisier, but never lags behind a turn."""
         line = self._first[1] + self._slope * (time - self._first[0])
         if not self._points:
             return line, self._slope
@@ -38,6 +38,6 @@ class Trend:
         value = (second * total - first * moment) / determinant
         margin = _AGREEMENT * np.sqrt(second / determinant)
         agree = np.maximum.accumulate(value - margin) <= np.minimum.accumulate(value + margin)
-        best = np.count_nonzero(agree) - 1
+        best = 0 if quick else np.count_nonzero(agree) - 1
         slope = (count * moment - first * total)[best] / determinant[best]
         return line + float(value[best]), self._slope + float(slope)

@@ -13,6 +13,8 @@ _RUN = 16
 _DEVIATIONS = 3.5
 #: The share of the earlier measurements that is kept at each new one.
 _KEPT = 0.85
+#: No receiver follows a walk of 8 degrees a symbol. What looks like one is wrong soft symbols.
+_WILDEST = 0.02
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,8 @@ class PhaseWalk:
         if self.excess <= _DEVIATIONS * self.scatter**0.5:
             return 0.0
         # Between the means of two neighbouring runs, a walk moves 2/3 as much as over one run.
-        return self.excess / self.weight / (2 * _RUN / 3)
+        variance = self.excess / self.weight / (2 * _RUN / 3)
+        return variance if variance < _WILDEST else 0.0
 
     def with_block(self, match: Array, precision: Array) -> "PhaseWalk":
         """Adds a block, given as follow_phase() takes it.
@@ -68,7 +71,10 @@ def follow_phase(match: Array, precision: Array, variance: float) -> Array:
     """
     stiffness = 0.5 / variance
     band = np.empty((2, len(match)))
-    band[0], band[1] = precision + 2 * stiffness * (1 + 1e-9), -stiffness
+    band[0], band[1] = (
+        np.maximum(precision, 0).astype(float) + 2 * stiffness * (1 + 1e-9),
+        -stiffness,
+    )
     band[0, [0, -1]] -= stiffness
     # Smoothing phasors rather than angles needs no unwrapping.
     phasors = scipy.linalg.solveh_banded(band, match, lower=True, check_finite=False)

@@ -8,7 +8,7 @@ import numpy as np
 from ..conventions import Array
 from .block_fit import Block, Fit, Fitter, Symbols, blur_of, correlate, prior_blur
 from .common_phase import PhaseWalk
-from .doppler import FASTEST_RUNG, doppler_of, rung_of, slowest_rung, spacing_of
+from .doppler import CYCLES_PER_KNOT, FASTEST_RUNG, doppler_of, rung_of, slowest_rung, spacing_of
 from .noise_level import NoiseLevel
 from .response import Response, Shapes
 
@@ -21,6 +21,8 @@ _LEAST_NOISE_SHARE = 3e-5
 #: settle in a few rounds. Each expects this share of the power at any delay, since a response that
 #: was measured at too slow a rung has missed some paths.
 _FLAT_SHARES = (1.0, 0.3, 0.1)
+#: A tap that is unlikely expects this share of what the others do.
+_UNLIKELY_SHARE = 1e-3
 #: A search tries every so many rungs, which are a factor of 4 apart, and then closes in.
 _COARSE_RUNGS = 4
 #: Snapshots are at least this long, so that each has a few pilots.
@@ -30,6 +32,17 @@ _SPAN_KNOTS = 1.5
 #: The log-likelihood by which a far rung or another frequency offset must win in a search, so that
 #: a few pilots do not choose them by chance.
 _MARGIN = 4.0
+
+
+@dataclass(frozen=True)
+class Hints:
+    """What a modem knows of its channel beforehand."""
+
+    #: (taps,) flags for where a start from pilots alone looks, or None for everywhere. Pilots that
+    #: repeat cannot tell a path from its image a period away.
+    likely_taps: Array | None = None
+    #: The gains are never taken to be slower than this, in cycles per symbol.
+    least_doppler: float = 0.0
 
 
 @dataclass
@@ -59,12 +72,17 @@ class Estimate:
     It works on its own copy of `statistics`, or without any finds them from the known symbols.
     """
 
-    def __init__(self, block: Block, known: Symbols, statistics: Statistics | None) -> None:
+    def __init__(
+        self, block: Block, known: Symbols, statistics: Statistics | None, hints: Hints
+    ) -> None:
         self.block = block
+        self._slowest = slowest_rung(block.count)
+        if hints.least_doppler:
+            self._slowest = min(self._slowest, rung_of(CYCLES_PER_KNOT / hints.least_doppler))
         self._least_noise = _LEAST_NOISE_SHARE * float(block.power.max())
         self._fit: Fit | None = None
         if statistics is None:
-            self._search(known)
+            self._search(known, hints.likely_taps)
         else:
             self.statistics = statistics.copy()
             self._earlier = statistics.response
@@ -96,7 +114,7 @@ class Estimate:
         that wins by `margin`. Returns the best one's log-likelihood less the present one's.
         """
         statistics, first = self.statistics, self._fitter(symbols)
-        slowest = slowest_rung(self.block.count)
+        slowest = self._slowest
         # More knots than this would be more unknowns than the samples can bear.
         fastest = rung_of(2 * len(self._prior.shapes) / self.block.branches)
         rung = statistics.rung = min(max(statistics.rung, fastest), slowest)
@@ -177,16 +195,18 @@ class Estimate:
             return fitter.following_phase(rung, self._carrier, walk)
         return fitter
 
-    def _search(self, known: Symbols) -> None:
+    def _search(self, known: Symbols, taps: Array | None) -> None:
         """Finds all statistics from the known symbols alone."""
-        block, flat = self.block, self.block.flat_profile()
+        block = self.block
+        likely = np.tile(np.ones(block.tap_count, bool) if taps is None else taps, block.branches)
+        flat = block.flat_profile() * np.where(likely, 1, _UNLIKELY_SHARE)
         self._earlier = Response.unknown(len(flat))
         noise = np.maximum(block.power, 1e-6 * block.power.max()) * _FIRST_NOISE_SHARE
         levels = [NoiseLevel(variance, _ASSUMED_NOISE_WEIGHT) for variance in noise.tolist()]
         self.statistics = Statistics(self._first_response(known), levels, rung_of(block.count))
-        everywhere = range(FASTEST_RUNG, slowest_rung(block.count), _COARSE_RUNGS)
+        everywhere = range(FASTEST_RUNG, self._slowest, _COARSE_RUNGS)
         for share in _FLAT_SHARES:
-            self.statistics.prior = self.statistics.response.shapes(flat, 1, share)
+            self.statistics.prior = self.statistics.response.within(likely).shapes(flat, 1, share)
             self._update_prior()
             self.refit(known, tuple(rung - self.statistics.rung for rung in everywhere), _MARGIN)
             self.refit(known, (-2, 2), _MARGIN / 4)
@@ -195,6 +215,7 @@ class Estimate:
                 level.weight = _ASSUMED_NOISE_WEIGHT
             self.measure_noise()
             self.measure_response()
+            self.statistics.response = self.statistics.response.within(likely)
             self._outliers = np.zeros_like(self._outliers)
         self.refit(known, (-1, 1))
 

@@ -81,6 +81,10 @@ class Response:
             draws=self.draws * kept,
         )
 
+    def within(self, taps: Array) -> "Response":
+        """With no power outside of the taps that these flags mark."""
+        return replace(self, products=self.products * np.outer(taps, taps))
+
     def _profile(self) -> tuple[Array, Array, Array]:
         """Each tap's estimated power, that estimate's deviation, and the least that is real."""
         deviation = np.sqrt(self.scatter) / self.weight

@@ -15,7 +15,7 @@ from .base import Rule
 from .block_fit import Block, Symbols
 from .doppler import FASTEST_RUNG, doppler_of, rung_of
 from .frame import LEAST_POWER, Frame
-from .moving_estimate import Estimate, Statistics
+from .moving_estimate import Estimate, Hints, Statistics
 from .noise_level import NoiseLevel
 from .response import Response, Snapshots
 from .stored import from_numbers, from_pairs, pairs
@@ -88,6 +88,8 @@ class SmoothingRule(Rule):
     def __init__(self, tap_count: int = 8) -> None:
         self.tap_count = checks.integer("tap_count", tap_count, 1, 256)
         self._statistics: Statistics | None = None
+        #: Internal: a modem may set these.
+        self.hints = Hints()
 
     @property
     def doppler(self) -> float:
@@ -132,7 +134,7 @@ class SmoothingRule(Rule):
         known = block.symbols(frame.known)
         estimate = self._with_learned(block, known)
         self._is_fresh = estimate is None
-        self._estimate = estimate = estimate or Estimate(block, known, None)
+        self._estimate = estimate = estimate or Estimate(block, known, None, self.hints)
         self._first_statistics = estimate.statistics.copy()
         if self._is_fresh or not self._has_decoded:
             self.extra_iterations = _ACQUISITION_ITERATIONS
@@ -146,7 +148,7 @@ class SmoothingRule(Rule):
             failures >= 4 and (failures.bit_count() == 1 or failures % _SEARCH_INTERVAL == 0)
         ):
             return None
-        estimate = Estimate(block, known, learned)
+        estimate = Estimate(block, known, learned, self.hints)
         if failures:
             estimate.refit(known, (-2, -1, 1, 2), _SLOWER_MARGIN)
         ratio, samples = estimate.misfit()

@@ -49,7 +49,7 @@ def modulate(pieces: Iterable[Array], sample_rate: int) -> Iterator[Array]:
         time = (samples * SYMBOL_RATE - first_held * sample_rate) / sample_rate
         phase = samples * CARRIER % sample_rate / sample_rate
         step, frequency = SYMBOL_RATE / sample_rate, CARRIER / sample_rate
-        signal = sampler.sample(held, time, step, end - samples, 0j, -phase, -frequency)
+        signal = sampler.sample(held, time, step, end - samples, 0j, -phase, -frequency, False)
         return np.ascontiguousarray(signal.real)
 
     for piece in pieces:

@@ -15,6 +15,8 @@ PIECE = 84
 _DOUBTFUL = 0.3
 #: Another turbo pass is not worth its time below this many expected wrong coded bits per bit.
 _SETTLED = 2e-7
+#: Channel bits that are kept before the oldest that is decoded, for the next window's history.
+_LOOK_BACK = 4096
 
 
 class _Tape:
@@ -48,7 +50,9 @@ class WindowDecoder(Code):
         self._piece = coding.tail_biting_bits if coding and coding.tail_biting_bits else PIECE
         self._runs_on = bool(coding and not coding.tail_biting_bits)
         self._code = coding and ConvolutionalCode(
-            self._piece, coding.generators, termination="continuous" if self._runs_on else "tail_biting"
+            self._piece,
+            coding.generators,
+            termination="continuous" if self._runs_on else "tail_biting",
         )
         self._outputs = len(coding.generators) if coding else 1
         #: Of a data symbol, or in a mode with spreading of a chip; and channel bits in a unit.
@@ -86,10 +90,13 @@ class WindowDecoder(Code):
         self._places = np.where(exists, mode.places(np.maximum(coded, 0)), PUNCTURED)
         self._inside = (self._places >= self._channel.start) & (self._places < self._channel.stop)
         self._own = self._places[self._inside] - self._channel.start
-        self._heard.drop((first_unit - self.delay_units) * self._unit - 64 * PIECE)
-        self._feedback.drop((first_unit * self._unit - 64 * PIECE) * self._chips)
+        oldest = (self._start // mode.unit_bits - 1) * self._unit - _LOOK_BACK
+        self._heard.drop(oldest)
+        self._feedback.drop(oldest * self._chips)
 
-    def decode_frame(self, llr: Array, iterations: int = 0, state: Array | None = None) -> FrameResult:
+    def decode_frame(
+        self, llr: Array, iterations: int = 0, state: Array | None = None
+    ) -> FrameResult:
         spreading, channel = self._mode.spreading, self._channel
         sets = spreading(channel.start // 2, len(channel) // 2) if spreading else None
         own = llr if sets is None else walsh_llrs(sets, llr, self._prior)

@@ -4,16 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...codes.base import Uncoded
 from ...conventions import LLR_LIMIT, Array, ArrayLike
 from ...equalizers.scrambled import ScrambledEqualizer
 from ...link import Link
-from ...codes.base import Uncoded
 from ...modulation.constellation import Constellation
 from ...receivers.layout import Layout
 from ...receivers.loop import Schedule, turbo_loop
 from ...training.base import Rule, attach_rule
 from ...training.frame import Frame
-from ...training.smoothing import SmoothingRule
 from .decoder import WindowDecoder
 from .mode import KNOWN, Mode
 
@@ -26,7 +25,8 @@ NOISE_FACTOR = 1.4
 _LEAST_SYMBOLS, _HISTORY = 1400, 320
 #: Rounds of expectation propagation in each pass.
 _SELF_ITERATIONS = 2
-ITERATIONS = 6
+#: Without a code, a further pass gains only from a better estimate of the channel.
+ITERATIONS, _UNCODED_ITERATIONS = 6, 2
 
 
 class ScrambledFrame(Frame):
@@ -62,7 +62,9 @@ def known_symbols(mode: Mode, first: int, count: int) -> Array:
     return (known * mode.plan(first, count).rotation * constellation.points[0]).astype(np.complex64)
 
 
-def equalizer_with(rule: Rule, constellation: Constellation, rounds: int, noise_factor: float) -> ScrambledEqualizer:
+def equalizer_with(
+    rule: Rule, constellation: Constellation, rounds: int, noise_factor: float
+) -> ScrambledEqualizer:
     """An equalizer that this rule will tune."""
     equalizer = ScrambledEqualizer(constellation, rounds, noise_factor)
     attach_rule(rule, Link(Uncoded(1), constellation), equalizer)
@@ -80,19 +82,20 @@ class Window(NamedTuple):
 
 
 class Demodulator:
-    """Decodes from unit number `first_unit` on. `rule` stands in for the smoothing rule."""
+    """Decodes from unit number `first_unit` on, with a `rule` for TAP_COUNT taps."""
 
     def __init__(
         self,
         mode: Mode,
         first_unit: int,
+        rule: Rule,
         iterations: int = ITERATIONS,
-        rule: Rule | None = None,
         noise_factor: float = NOISE_FACTOR,
     ) -> None:
-        self._mode, self._schedule = mode, Schedule(iterations)
-        self.rule = rule or SmoothingRule(TAP_COUNT)
-        self.equalizer = equalizer_with(self.rule, mode.constellation, _SELF_ITERATIONS, noise_factor)
+        most = iterations if mode.coding else min(iterations, _UNCODED_ITERATIONS)
+        self._mode, self._schedule = mode, Schedule(most, extra_passes=most > 1)
+        self._rule = rule
+        self.equalizer = equalizer_with(rule, mode.constellation, _SELF_ITERATIONS, noise_factor)
         self._decoder = WindowDecoder(mode, first_unit)
         # A convolutional interleaver's window goes back over all that its newest bits complete.
         delay = self._decoder.delay_units
@@ -104,7 +107,9 @@ class Demodulator:
         return self._decoder.next_bit
 
     def _units(self) -> tuple[int, int]:
-        return max(self._end_unit - self._hop - self._decoder.delay_units, self._first_unit), self._end_unit
+        return max(
+            self._end_unit - self._hop - self._decoder.delay_units, self._first_unit
+        ), self._end_unit
 
     def _start_of(self, unit: int) -> int:
         """Its first symbol. A body's length leaves out a preamble that may come before the next."""
@@ -114,6 +119,11 @@ class Demodulator:
     def own_symbols(self) -> range:
         first, end = self._units()
         return range(self._start_of(first), self._start_of(end))
+
+    @property
+    def new_from(self) -> int:
+        """The first symbol of the next window that no window has had as its own."""
+        return self._start_of(max(self._end_unit - self._hop, self._first_unit))
 
     @property
     def symbols(self) -> range:
@@ -126,8 +136,15 @@ class Demodulator:
         mode, decoder, span, own = self._mode, self._decoder, self.symbols, self.own_symbols
         plan, constellation = mode.plan(span.start, len(span)), mode.constellation
         decoder.prepare(*self._units(), last)
-        width, start, end = constellation.bits_per_symbol, own.start - span.start, own.stop - span.start
-        known, signs = known_bits(mode, span.start, len(span), constellation), 1 - np.float32(2) * plan.flips
+        width, start, end = (
+            constellation.bits_per_symbol,
+            own.start - span.start,
+            own.stop - span.start,
+        )
+        known, signs = (
+            known_bits(mode, span.start, len(span), constellation),
+            1 - np.float32(2) * plan.flips,
+        )
         (data,) = np.nonzero(plan.data != KNOWN)
         earlier = decoder.earlier_feedback(plan.data[data, None] * width + np.arange(width))
         known[data] = np.where(known[data], known[data], earlier * signs[data])
@@ -136,7 +153,7 @@ class Demodulator:
         layout = Layout(places, known.ravel(), signs=signs[data].ravel().astype(np.float32))
         frame = ScrambledFrame(samples, start, end, span.start, layout.known, constellation)
         frame.rotation = self.equalizer.rotation = plan.rotation
-        (result,) = turbo_loop(frame, layout, self.equalizer, decoder, self.rule, self._schedule)
+        (result,) = turbo_loop(frame, layout, self.equalizer, decoder, self._rule, self._schedule)
         decoder.finish()
         self._end_unit += self._hop
         return Window(result.bits, decoder.doubts, result.number, frame)

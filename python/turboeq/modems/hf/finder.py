@@ -7,7 +7,7 @@ from ...conventions import Array
 from ...sync.front_end import FrontEnd
 from ...sync.pattern_search import SPAN, Hit, PatternSearch
 from ...sync.tuning import Tuning
-from . import mil110a, preambles, stanag4285, stanag4539
+from . import mil110a, preambles, stanag4539
 from .demodulator import known_symbols
 from .mode import SYMBOL_RATE, Mode
 from .preambles import Guess
@@ -36,9 +36,10 @@ def _pattern_name(mode: Mode) -> str:
 
 
 def _body_pattern(mode: Mode) -> Array:
-    if mode.waveform == "110a":
-        return known_symbols(mode, 0, _BODY_SYMBOLS)
-    return stanag4285.SYNC.fixed if mode.waveform == "4285" else stanag4539.PROBE
+    if mode.waveform == "4539":
+        return stanag4539.PROBE
+    # The sync symbols of 4285 alone would look the same on the other sideband.
+    return known_symbols(mode, 0, _BODY_SYMBOLS if mode.waveform == "110a" else mode.frame_symbols)
 
 
 class Finder:
@@ -75,7 +76,11 @@ class Finder:
                     break
         bodies = [each for each in hits if each[0] not in _PREAMBLES]
         # A body pattern matches other signals in part, so only the best is tried.
-        if bodies and (best := self._in_body(*bodies[0])).guesses and bodies[0][2].score > hits[0][2].score / 2:
+        if (
+            bodies
+            and (best := self._in_body(*bodies[0])).guesses
+            and bodies[0][2].score > hits[0][2].score / 2
+        ):
             found.append(best)
         return found
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...conventions import Array, kernels
+from ...conventions import Array
 from ...modulation.constellation import Constellation
 from ...sync.front_end import FrontEnd
 from ...sync.tuning import Tuning
@@ -18,16 +18,18 @@ _WINDOW, _MARGIN = 1500, 200
 _STAGES = (1, 2, 4, 8, 13, 18, 25)
 #: The parity score that settles it: among many guesses, and where a preamble has left only two.
 _SURE, _SURE_OF_TWO = 7.0, 4.0
-#: A mode without a code is believed if its bits hold this much information, and its points are at
-#: most this many times as far from the symbols as the noise explains.
-_UNCODED_INFORMATION, _UNCODED_MISFIT = 0.9, 2.0
+#: A mode without a code is believed if this share of its symbols lie nearer to a point than this
+#: share of the way to the next.
+_UNCODED_SYMBOLS, _UNCODED_DISTANCE = 0.7, 0.25
 
 
 class Identifier:
     """For a `tuning` whose symbol 0 is each guess's anchor. With `from_preamble`, one of the guesses
     is known to be right."""
 
-    def __init__(self, front: FrontEnd, tuning: Tuning, guesses: list[Guess], from_preamble: bool) -> None:
+    def __init__(
+        self, front: FrontEnd, tuning: Tuning, guesses: list[Guess], from_preamble: bool
+    ) -> None:
         self._guesses, self._from_preamble = guesses, from_preamble
         self._mode, self._anchor = guesses[0]
         self._follower = HfFollower(front, tuning, *guesses[0])
@@ -48,20 +50,27 @@ class Identifier:
             self._parts.append(self._equalized(first))
             is_last = len(self._parts) == _STAGES[-1]
             is_last |= follower.is_gone and first + _WINDOW >= follower.heard_until
-            if (is_last or len(self._parts) in _STAGES) and ((found := self._judge(is_last)) or is_last):
+            if (is_last or len(self._parts) in _STAGES) and (
+                (found := self._judge(is_last)) or is_last
+            ):
                 return found
 
     def _equalized(self, first: int) -> tuple[Array, Array]:
         """The descrambled symbols' estimates and their error variances."""
         span = range(first - _MARGIN, first + _WINDOW + _MARGIN)
         known = known_bits(self._mode, span.start, len(span), self._points).ravel()
-        frame = ScrambledFrame(self._follower.read(span), _MARGIN, _MARGIN + _WINDOW, span.start, known, self._points)
+        frame = ScrambledFrame(
+            self._follower.read(span), _MARGIN, _MARGIN + _WINDOW, span.start, known, self._points
+        )
         frame.rotation = self._equalizer.rotation = self._mode.plan(span.start, len(span)).rotation
+        self._rule.hints = self._follower.hints
         self._rule.begin(frame)
         likelihood = self._equalizer.likelihood(frame.samples, False)
         estimate, error = likelihood.estimate(*self._points.soft_symbols(known))
         self._rule.learn(frame)
-        return estimate[_MARGIN:-_MARGIN], np.clip(np.nan_to_num(error[_MARGIN:-_MARGIN], nan=1e9), 1e-4, 1e9)
+        return estimate[_MARGIN:-_MARGIN], np.clip(
+            np.nan_to_num(error[_MARGIN:-_MARGIN], nan=1e9), 1e-4, 1e9
+        )
 
     def _judge(self, is_last: bool) -> list[Guess]:
         estimate, error = (np.concatenate(each) for each in zip(*self._parts, strict=True))
@@ -87,7 +96,6 @@ def _fits_uncoded(guess: Guess, first: int, estimate: Array, error: Array) -> bo
     heard = (error < 1) & (mode.plan(first, len(estimate)).data >= 0)
     if np.count_nonzero(heard) < mode.frame_symbols:
         return False
-    llr = mode.constellation.demap(estimate[heard], error[heard])
-    misfit = np.abs(estimate[heard] - mode.constellation.map(llr > 0)) ** 2 / (error[heard] + 0.01)
-    information = kernels.mutual_information(llr, None, len(llr))[0]
-    return bool(information > _UNCODED_INFORMATION and misfit.mean() < _UNCODED_MISFIT)
+    points = mode.constellation.points
+    distances = np.abs(estimate[heard, None] - points).min(1) / np.abs(points[1:] - points[0]).min()
+    return bool(np.quantile(distances, _UNCODED_SYMBOLS) < _UNCODED_DISTANCE)

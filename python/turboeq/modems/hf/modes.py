@@ -49,5 +49,7 @@ def modes_named(waveform: str | None, name: str | None) -> list[Mode]:
     modes = [mode for each in MODES.values() for mode in each.values()]
     named = [mode for mode in modes if name is None or mode.name == str(name).strip().upper()]
     if not named:
-        raise ValueError(f"no waveform has a mode {name!r}. {checks.hint(name, [m.name for m in modes])}")
+        raise ValueError(
+            f"no waveform has a mode {name!r}. {checks.hint(name, [m.name for m in modes])}"
+        )
     return named

@@ -8,10 +8,14 @@ from ...conventions import Array
 from .mode import GENERATORS, KNOWN, PUNCTURED, Mode
 from .walsh import walsh_llrs
 
-#: A decoy check takes its second stream this many steps late.
-_DECOY_SHIFT = 3
+#: A decoy check takes its second stream this many steps late: by the same rows of 4285's
+#: interleaver, so that a pattern in those cannot favour one check.
+_DECOY_SHIFT = 16
 #: Checks for punctured codes are sought among the multiples of the generators up to this degree.
 _MOST_DEGREE = 8
+#: The checks must have this share of the lead that the right mode would give. A wrong mode has a
+#: little, where the ones in a mostly idle stream stand close together.
+_LEAST_SHARE = 0.55
 
 
 @functools.cache
@@ -25,7 +29,9 @@ def _check(sent: tuple[bool, ...]) -> tuple[Array, Array, int]:
         factor = [int(digit) for digit in f"{multiple:b}"]
         for phase in range(period):
             # Each stream is filtered by the other's generator, so that the two cancel.
-            first, second = (phase + np.flatnonzero(np.convolve(factor, d)[::-1] % 2) for d in delays[::-1])
+            first, second = (
+                phase + np.flatnonzero(np.convolve(factor, d)[::-1] % 2) for d in delays[::-1]
+            )
             if all(sent[bit % len(sent)] for bit in (*(2 * first), *(2 * second + 1))):
                 found.append((first, second, period))
     return min(found, key=lambda check: len(check[0]) + len(check[1]))
@@ -41,7 +47,9 @@ def channel_llrs(mode: Mode, first: int, estimate: Array, error: Array) -> tuple
     if not mode.spreading:
         return int(data[at[0]]) * mode.constellation.bits_per_symbol, llr
     start, symbols = (first + skipped) // mode.frame_symbols, count // mode.frame_symbols
-    return 2 * start, walsh_llrs(mode.spreading(start, symbols), llr, np.zeros(2 * symbols, np.float32))
+    return 2 * start, walsh_llrs(
+        mode.spreading(start, symbols), llr, np.zeros(2 * symbols, np.float32)
+    )
 
 
 def parity_score(mode: Mode, first: int, estimate: Array, error: Array) -> float:
@@ -58,7 +66,11 @@ def parity_score(mode: Mode, first: int, estimate: Array, error: Array) -> float
     soft = np.tanh(heard / 2).reshape(-1, 2).T
     one, other, period = _check(tuple((places[0, :4] != PUNCTURED).tolist()))
     period = period if (places == PUNCTURED).any() else 1
-    starts = np.arange(0, soft.shape[1] - max(one[-1], other[-1]) - _DECOY_SHIFT * period, period)[:, None]
+    starts = np.arange(0, soft.shape[1] - max(one[-1], other[-1]) - _DECOY_SHIFT, period)[:, None]
     own = soft[0][starts + one].prod(1)
-    lead = own * (soft[1][starts + other].prod(1) - soft[1][starts + other + _DECOY_SHIFT * period].prod(1))
+    checks, decoys = (own * soft[1][starts + other + late].prod(1) for late in (0, _DECOY_SHIFT))
+    lead = checks - decoys
+    # If the LLRs are true, a check of the right mode is on average its own square.
+    if lead.sum() < _LEAST_SHARE * np.sum(checks**2 - decoys):
+        return 0.0
     return float(lead.sum() / np.sqrt(np.sum(lead**2) + 1e-9))

@@ -8,6 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ...conventions import Array
 from ...sync.front_end import FrontEnd
+from ...sync.pattern_search import limited
 from ...sync.sounding import fit_taps
 from ...sync.tracker import CLOCKS
 from ...sync.tuning import Tuning
@@ -81,10 +82,13 @@ def read_110a(front: FrontEnd, tuning: Tuning) -> list[Guess]:
 def read_4539(front: FrontEnd, tuning: Tuning) -> list[Guess]:
     """The mode, for a tuning at the start of the preamble, unless it is in doubt."""
     modes, length = list(MODES["4539"].values()), len(stanag4539.PREAMBLE)
-    phases = front.read(tuning, -_REACH, length, 2).reshape(-1, 2).T
+    phases = limited(front.read(tuning, -_REACH, length, 2)).reshape(-1, 2).T
     # The signature ends 32 symbols before the preamble does, so it is heard whole even so early.
     errors = np.array(
-        [sum(fit_taps(row, mode.preamble(), 2 * _REACH).noise_var for row in phases) for mode in modes]
+        [
+            sum(fit_taps(row, mode.preamble(), 2 * _REACH).noise_var for row in phases)
+            for mode in modes
+        ]
     )
     best, second = np.argsort(errors)[:2]
     is_there = errors[best] < (1 - _EXPLAINED) * 2 * np.mean(np.abs(phases) ** 2)
@@ -107,7 +111,10 @@ def read_4539_probes(front: FrontEnd, tuning: Tuning) -> tuple[Tuning, list[Gues
     for clock in CLOCKS:
         trial = replace(tuning, step=tuning.step * (1 + clock))
         parts = np.array(
-            [[_responses(front, trial, n * size + late, halves) for n in index] for late in (0, gap)]
+            [
+                [_responses(front, trial, n * size + late, halves) for n in index]
+                for late in (0, gap)
+            ]
         )
         found.append((np.sum(np.sum(np.abs(parts.sum(2)) ** 2, (0, 1)) ** 3), trial, parts))
     _, tuning, parts = max(found, key=lambda each: each[0])
@@ -118,7 +125,10 @@ def read_4539_probes(front: FrontEnd, tuning: Tuning) -> tuple[Tuning, list[Gues
     sums = np.sum(products * signs[..., 1:] * signs[..., :-1], -1)
     mode, frame = np.unravel_index(np.argmax(np.abs(sums)), sums.shape)
     sizes = np.abs(products[frame])
-    if abs(sums[mode, frame]) <= _SIGN_AGREEMENT * sizes.sum() or np.median(sizes) < sizes.mean() / 5:
+    if (
+        abs(sums[mode, frame]) <= _SIGN_AGREEMENT * sizes.sum()
+        or np.median(sizes) < sizes.mean() / 5
+    ):
         return tuning, []
     own = parts[later[frame], index]
     coarse = np.angle(np.vdot(own[:, 0], own[:, 1])) / (2 * np.pi * len(probe) / 2)

@@ -7,8 +7,10 @@ import numpy as np
 
 from ... import checks
 from ...conventions import Array, ArrayLike, Shown
+from ...registry import part
 from ...sync.downconverter import Downconverter
 from ...sync.front_end import FrontEnd
+from ...sync.interference import InterferenceCleaner
 from ...sync.tuning import Tuning
 from .audio import ROLL_OFF
 from .characters import StartStop
@@ -51,6 +53,7 @@ class HfMessage:
     doubts: list[tuple[int, int]] = field(default_factory=list)
 
 
+@part("receiver", "hf")
 class HfReceiver(Shown):
     """Finds and decodes MIL-STD-188-110A, STANAG 4285 and STANAG 4539 transmissions.
 
@@ -83,9 +86,14 @@ class HfReceiver(Shown):
         carrier = checks.number("carrier", carrier, -rate / 2, rate / 2)
         if framing is not None:
             StartStop.named(framing)
-        self._options = framing, checks.integer("iterations", iterations, 1, 100), bool(keep_symbols)
+        self._options = (
+            framing,
+            checks.integer("iterations", iterations, 1, 100),
+            bool(keep_symbols),
+        )
         self._on_block = on_block
         self._converter = Downconverter(rate, carrier, _PASSBAND, _STOPBAND, _RATE * SYMBOL_RATE)
+        self._cleaner = InterferenceCleaner(_RATE)
         #: As it came, and mirrored.
         self._fronts = FrontEnd(_RATE, ROLL_OFF), FrontEnd(_RATE, ROLL_OFF)
         self._finder = Finder(self._fronts, modes_named(waveform, mode))
@@ -93,7 +101,7 @@ class HfReceiver(Shown):
 
     def restart(self) -> None:
         """Internal: forgets the stream."""
-        for stage in self._converter, *self._fronts:
+        for stage in self._converter, self._cleaner, *self._fronts:
             stage.restart()
         #: The samples at which the search goes on, before which it does not look back, and up to
         #: which a body is the tail of the last message.
@@ -118,6 +126,9 @@ class HfReceiver(Shown):
         return messages
 
     def _take(self, samples: Array, ended: bool) -> list[HfMessage]:
+        samples = self._cleaner.push(samples)
+        if ended:
+            samples = np.concatenate([samples, self._cleaner.flush()])
         oldest = self._reception.oldest if self._reception else self._next - _HISTORY
         for front, each in zip(self._fronts, (samples, samples.conj()), strict=True):
             front.push(each, oldest - _TAIL_GAP)
@@ -137,7 +148,10 @@ class HfReceiver(Shown):
         self._found = self._finder.find(near)
         self._next = near.time_at(self._finder.hop)
         for found in [each for each in self._found if not each.from_preamble]:
-            if found.tuning.start < self._tail + _TAIL_GAP and found.guesses[0].mode.preamble().size:
+            if (
+                found.tuning.start < self._tail + _TAIL_GAP
+                and found.guesses[0].mode.preamble().size
+            ):
                 self._tail = self._floor = self._next
                 self._found.remove(found)
         return True
@@ -154,7 +168,9 @@ class HfReceiver(Shown):
         self._found = [] if guesses else self._found[1:]
         if guesses:
             earliest = max(self._floor, self._next - _HISTORY)
-            self._reception = Reception(found.front, found.tuning, guesses[0], earliest, *self._options)
+            self._reception = Reception(
+                found.front, found.tuning, guesses[0], earliest, *self._options
+            )
         return True
 
     def _decode(self, reception: Reception, ended: bool, messages: list[HfMessage]) -> bool:

@@ -73,7 +73,7 @@ class Reception:
         if self.late:
             anchor += _LATE_ORIGIN // self.mode.period_symbols * self.mode.period_symbols
         self._follower = HfFollower(front, tuning, self.mode, anchor)
-        self._anchor = anchor
+        self._anchor, self._rule = anchor, SmoothingRule(TAP_COUNT)
         self._demodulator: Demodulator | None = None
         self._reader = MessageReader(self.mode, framing)
         #: The bits, and the doubts, since the first while no start word has come.
@@ -107,7 +107,7 @@ class Reception:
         else:
             self.start = self._time_at(-len(mode.preamble()))
         self._first_bit = unit * mode.unit_bits
-        return Demodulator(mode, unit, self._iterations)
+        return Demodulator(mode, unit, self._rule, self._iterations)
 
     def run(self, ended: bool) -> Iterator[HfBlock]:
         """Yields what the samples so far allow."""
@@ -119,14 +119,19 @@ class Reception:
         demodulator = self._demodulator
         while not self.is_over and follower.reach(demodulator.symbols.stop, ended):
             own = demodulator.own_symbols
+            if not follower.wait_out_fade(demodulator.new_from, ended):
+                return
             last = follower.is_gone and own.stop >= follower.heard_until
-            window = demodulator.decode(follower.read(demodulator.symbols), last)
+            samples, self._rule.hints = follower.read(demodulator.symbols), follower.hints
+            window = demodulator.decode(samples, last)
             data, doubtful = self._read(window, last)
             self.has_ended = self._reader.ended
             self.is_over = last or self.has_ended
             end = min(own.stop, follower.heard_until)
             if (bit := self._reader.end_bit) is not None:
-                units = -(-(self._first_bit + bit + self.mode.envelope.flush_bits) // self.mode.unit_bits)
+                units = -(
+                    -(self._first_bit + bit + self.mode.envelope.flush_bits) // self.mode.unit_bits
+                )
                 end = self.mode.body_symbols(units)
             self.end = self._time_at(end)
             yield self._block(data, doubtful, window, demodulator, end)
@@ -145,7 +150,9 @@ class Reception:
             doubts = doubts[sure:]
             if self._reader.started:
                 self.late = False
-            elif last or (len(bits) - sure) * SYMBOL_RATE > _START_WITHIN * self.mode.bits_per_second:
+            elif (
+                last or (len(bits) - sure) * SYMBOL_RATE > _START_WITHIN * self.mode.bits_per_second
+            ):
                 skipped = -(-sure // self.mode.unit_bits) * self.mode.unit_bits
                 self._reader = MessageReader(self.mode, self._framing, late=True)
                 self._first_bit += skipped
@@ -153,21 +160,24 @@ class Reception:
         if last:
             data += self._reader.finish()
         if (end := self._reader.end_bit) is not None and self._demodulator:
-            doubts = doubts[: max(len(doubts) - (self._demodulator.next_bit - self._first_bit - end), 0)]
+            doubts = doubts[
+                : max(len(doubts) - (self._demodulator.next_bit - self._first_bit - end), 0)
+            ]
         return data, bool(data and doubts.any())
 
     def _block(
         self, data: bytes, doubtful: bool, window: Window, demodulator: Demodulator, end: int
     ) -> HfBlock:
-        frame, rule = window.frame, demodulator.rule
-        assert isinstance(rule, SmoothingRule)
+        frame, rule = window.frame, self._rule
         instants = np.arange(frame.start, frame.end, PATH_STEP)
         taps = np.broadcast_to(demodulator.equalizer.taps, (len(frame.samples), 2, TAP_COUNT))
         taps = taps[instants[frame.samples[instants, 0] != 0]].astype(complex)
         power = np.sum(np.abs(taps) ** 2, (0, 1)) / max(len(taps), 1)
         esn0 = power.sum() * self.mode.constellation.energy / (rule.noise_var * NOISE_FACTOR)
         padded = np.pad(power, 1)
-        (peaks,) = np.nonzero((power >= padded[2:]) & (power >= padded[:-2]) & (power >= _PATH_SHARE * power.max()))
+        (peaks,) = np.nonzero(
+            (power >= padded[2:]) & (power >= padded[:-2]) & (power >= _PATH_SHARE * power.max())
+        )
         # A Gaussian spectrum's correlation falls as exp(-2 (pi sigma t)^2).
         both = np.linalg.norm(taps[1:]) * np.linalg.norm(taps[:-1])
         alike = min(abs(np.vdot(taps[1:], taps[:-1])) / both, 1) if both else 1

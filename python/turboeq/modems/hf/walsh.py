@@ -20,7 +20,8 @@ def _scores(sets: Array, chips: Array, prior: Array) -> Array:
 def _odds(scores: Array, is_one: Array) -> Array:
     """(symbols, n) LLRs of bits that are 1 in the choices `is_one`, of shape (..., 4, n)."""
     one, zero = (
-        np.logaddexp.reduce(np.where(is_one == value, scores[..., None], -1e9), 1) for value in (1, 0)
+        np.logaddexp.reduce(np.where(is_one == value, scores[..., None], -1e9), 1)
+        for value in (1, 0)
     )
     return (one - zero).ravel().astype(np.float32)
 
