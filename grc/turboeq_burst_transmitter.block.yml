@@ -46,8 +46,7 @@ templates:
 
 documentation: |
   PDUs of up to 8,192 bytes in, pulse-shaped bursts out. Give the same length tag to the UHD
-  sink. The Soapy sinks for single devices and the custom one have no field for it: call
-  their set_length_tag_name in a Python Snippet, as burst_tx_soapy.grc does. Link None is
-  QPSK at rate 1/2.
+  sink. Give a Soapy sink none: with one it can crash. Before a Soapy sink, this block adds
+  the silence that pushes each burst out of the driver. Link None is QPSK at rate 1/2.
 
 file_format: 1

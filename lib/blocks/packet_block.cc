@@ -17,6 +17,11 @@ static io_signature::sptr complex_ports(int count)
     return io_signature::make(count, count, count * sizeof(gr_complex));
 }
 
+// Silence that pushes a stream's end out of a SoapySDR driver, which may drop its queue when it
+// stops. SoapyHackRF has the longest: a buffer that it is filling, 15 that wait, 4 on their way
+// over USB, and less than one in the radio.
+constexpr size_t buffers_in_a_driver = 21;
+
 // The block that GNU Radio names "sink" is its SoapySDR sink.
 static block_sptr soapy_sink_after(const block& source)
 {
@@ -81,7 +86,8 @@ bool packet_block::start()
     samples_.clear();
     bytes_.clear();
     sent_ = held_ = 0;
-    upstream_ended_ = input_ended_ = restart_failed_ = false;
+    upstream_ended_ = input_ended_ = restart_failed_ = burst_may_be_held_ = false;
+    length_key_.clear();
     // A neighbour that ended after this block did has left word of it, which no longer holds.
     while (delete_head_nowait(pmt::intern("system"))) {
     }
@@ -129,20 +135,47 @@ int packet_block::general_work(int room, gr_vector_int& available, gr_vector_con
     }
 }
 
+// SoapySDR's drivers for the HackRF and the Pluto send only full buffers, whatever ends a burst.
+// So a burst that no other follows gets a buffer of silence, and the last one a whole queue of it.
+void packet_block::push_out_bursts(packet_processor::step& step)
+{
+    if (!step.samples.empty()) {
+        for (const auto& [key, value] : step.tags)
+            if (pmt::is_integer(value) && size_t(pmt::to_long(value)) == step.samples.size())
+                length_key_ = key;
+        burst_may_be_held_ = true;
+        return;
+    }
+    const bool is_due = !length_key_.empty() && (step.ended || burst_may_be_held_);
+    const auto sink = is_due ? soapy_sink_after(*this) : nullptr;
+    burst_may_be_held_ = false;
+    // The sink sets this limit to its driver's buffer length when it starts.
+    if (!sink || sink->max_noutput_items() <= 0)
+        return;
+    step.samples.resize(sink->max_noutput_items() * (step.ended ? buffers_in_a_driver : 1));
+    step.tags = {{length_key_, pmt::from_long(step.samples.size())}};
+    step.wait = 0;
+}
+
 int packet_block::send(int room, gr_complex* out)
 {
     if (const auto sink = nitems_written(0) == 1 ? soapy_sink_after(*this) : nullptr)
         for (int waited = 0; waited < 2000 && sink->nitems_read(0) == 0; ++waited)
             std::this_thread::sleep_for(std::chrono::milliseconds(1));
     while (sent_ == samples_.size()) {
+        if (input_ended_)
+            return WORK_DONE;
         if (!empty_handled_p())
             return 0;
         auto step = processor_->produce(upstream_ended_);
         publish(step);
-        if (step.ended)
+        push_out_bursts(step);
+        input_ended_ = step.ended;
+        if (step.ended && step.samples.empty())
             return WORK_DONE;
-        // The SoapySDR sink of GNU Radio 3.10.5 starts with an uninitialised count, and drops all
-        // that it sees along with its first tag. So that tag is on one silent sample, sent alone.
+        // Given a length tag, the SoapySDR sink of GNU Radio 3.10.5 uses an uninitialised count. If
+        // that is positive, it drops all that it sees along with its first tag. So that tag is on
+        // one silent sample, sent alone. No tag mends a negative count: best give the sink none.
         const bool primes = nitems_written(0) == 0 && !step.tags.empty() && soapy_sink_after(*this);
         for (const auto& [key, value] : step.tags) {
             if (primes)

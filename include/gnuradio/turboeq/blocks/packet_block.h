@@ -61,6 +61,7 @@ public:
 
 private:
     int send(int room, gr_complex* out);
+    void push_out_bursts(packet_processor::step& step);
     void take(int available, const gr_complex* in);
     int pass_on(int room, uint8_t* out);
     void publish(const packet_processor::step& step);
@@ -72,6 +73,10 @@ private:
     size_t sent_ = 0;
     int held_ = 0;
     bool upstream_ended_ = false, input_ended_ = false, restart_failed_ = false;
+    /// The key of the tag that gives a source's bursts their length, and whether a driver may still
+    /// hold the last one.
+    std::string length_key_;
+    bool burst_may_be_held_ = false;
     std::optional<std::weak_ptr<block_detail>> last_detail_;
     mutable std::mutex error_mutex_;
     std::string error_;
