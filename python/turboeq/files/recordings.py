@@ -74,9 +74,17 @@ def _sigmf_base(path: Path) -> tuple[Path, Path] | None:
 
 class Recording:
     """`sample_type` is for a raw file whose ending does not tell. A WAV file with one channel is
-    refused unless `audio` is welcome."""
+    refused unless `audio` is welcome. Several channels of I/Q are refused unless `raw_channels` is
+    given, which is how many a raw file holds: SigMF and WAV say so themselves."""
 
-    def __init__(self, path: PathLike, sample_type: str | None = None, audio: bool = False) -> None:
+    def __init__(
+        self,
+        path: PathLike,
+        sample_type: str | None = None,
+        audio: bool = False,
+        raw_channels: int | None = None,
+    ) -> None:
+        self.channels, self._takes_several = 1, raw_channels is not None
         self.path = Path(path).expanduser()
         self.sample_rate: float | None = None
         #: The file's own fields, with lower-case keys.
@@ -93,6 +101,7 @@ class Recording:
                 self._read_wav(audio)
             else:
                 self._type = self._raw_type(sample_type)
+                self.channels = raw_channels or 1
         if not self.path.is_file():
             self.path.stat()  # a pipe is fine, a missing file is not
             return
@@ -105,21 +114,26 @@ class Recording:
 
     @property
     def length(self) -> int | None:
-        """Samples, or None for a pipe."""
-        return None if self._bytes is None else max(self._bytes, 0) // self._type.size
+        """Samples in each channel, or None for a pipe."""
+        size = self._type.size * self.channels
+        return None if self._bytes is None else max(self._bytes, 0) // size
 
     def chunks(self, samples: int = 1 << 16) -> Iterator[Array]:
+        """Each is (samples,), or (samples, channels) if there are several."""
         left = self.length
         with self.path.open("rb") as file:
             if self._start:
                 file.seek(self._start)
             while left != 0:
                 chunk = self._type.convert(
-                    file.read(min(samples, left or samples) * self._type.size)
+                    file.read(min(samples, left or samples) * self._type.size * self.channels)
                 )
+                if self.channels > 1:
+                    chunk = chunk[: len(chunk) - len(chunk) % self.channels]
+                    chunk = chunk.reshape(-1, self.channels)
                 if not chunk.size:
                     return
-                left = left and left - chunk.size
+                left = left and left - len(chunk)
                 yield chunk
 
     def _raw_type(self, name: str | None) -> SampleType:
@@ -145,7 +159,8 @@ class Recording:
         if "core:datatype" not in fields:
             raise ValueError("it has no global core:datatype")
         self._type = SampleType(fields["core:datatype"])
-        if checks.integer("core:num_channels", fields.get("core:num_channels", 1)) != 1:
+        self.channels = checks.integer("core:num_channels", fields.get("core:num_channels", 1))
+        if self.channels != 1 and not (self._takes_several and self.channels):
             raise ValueError(
                 f"it has {fields['core:num_channels']!r} channels, and only 1 can be read"
             )
@@ -189,6 +204,8 @@ class Recording:
             if name == b"data" and len(form) >= 16:
                 encoding, channels, rate, _, _, bits = struct.unpack_from("<HHIIHH", form)
                 encoding = form[24] if encoding == 0xFFFE and len(form) > 24 else encoding
+                if self._takes_several and channels > 2 and channels % 2 == 0:
+                    self.channels, channels = channels // 2, 2
                 if channels not in (2, 2 - audio) or encoding not in (1, 3) or bits == 24:
                     raise ValueError(
                         f"it has {channels} channels of {bits} bits, but I/Q needs 2 of 8, 16 or 32"
@@ -205,10 +222,16 @@ class Recording:
 
 
 class RecordingWriter:
-    """Writes cf32: as SigMF if the name ends in .sigmf-meta or .sigmf-data, otherwise raw."""
+    """Writes cf32: as SigMF if the name ends in .sigmf-meta or .sigmf-data, otherwise raw.
+    Several `channels` are written as (samples, channels), and so interleaved."""
 
     def __init__(
-        self, path: PathLike, sample_rate: float, frequency: float | None, fields: Table
+        self,
+        path: PathLike,
+        sample_rate: float,
+        frequency: float | None,
+        fields: Table,
+        channels: int = 1,
     ) -> None:
         path = Path(path).expanduser()
         if path.suffix.lower() in (_META, _DATA):
@@ -219,7 +242,7 @@ class RecordingWriter:
                 "core:datatype": "cf32_le",
                 "core:sample_rate": sample_rate,
                 "core:version": "1.0.0",
-            }
+            } | ({"core:num_channels": channels} if channels > 1 else {})
             capture = {"core:sample_start": 0} | (
                 {} if frequency is None else {"core:frequency": frequency}
             )
