@@ -1,4 +1,3 @@
-import argparse
 import os
 import re
 import struct
@@ -9,10 +8,13 @@ from unittest import mock
 import numpy as np
 import pytest
 from gnuradio import turboeq as tq
-from gnuradio.turboeq.cli.devices import open_device
+from gnuradio.turboeq.cli.devices import Radio
+from gnuradio.turboeq.cli.dropouts import PlayOut
+from gnuradio.turboeq.cli.main import make_parser
+from gnuradio.turboeq.files.recordings import Recording
 from gnuradio.turboeq.papers.air import through_the_air
 from support.commands import COMMAND, turboeq
-from support.signals import ROOT
+from support.signals import ROOT, each_half_deaf
 
 
 @pytest.fixture
@@ -160,39 +162,91 @@ def test_through_the_real_soapy_blocks(folder, loop):
         turboeq("tx", "in.bin", *loop, "--gain", 12, "--antenna", "B")
     assert listening.returncode == 0
     assert arrived(folder)
-    log, length = (folder / "air.log").read_text(), len(tq.BurstTransmitter().burst(bytes(1500)))
+    log = (folder / "air.log").read_text()
     assert {"frequency 433000000", "gain 12", "antenna B"} <= set(log.splitlines())
-    ends = [int(end) for end in re.findall(r"end (\d+)", log)]
+
+
+def test_a_flowgraph_that_gives_the_soapy_sink_a_length_tag_has_all_samples_tagged(folder, loop):
+    program = """
+import numpy as np
+from gnuradio import gr, soapy
+from gnuradio.turboeq.blocks.base import native
+from gnuradio.turboeq.blocks.bursts import BurstSource
+top, sink = gr.top_block(), soapy.sink("driver=turboeq_loop", "fc32", 1, "", "", [""], [""])
+sink.set_length_tag_name("n")
+top.connect(native.PacketBlock("bursts", BurstSource(iter(np.ones((2, 500), "F")), "n")), sink)
+top.run()
+"""
+    # Fresh memory is filled with 1, so the sink's uninitialised count is positive.
+    environment = os.environ | {"MALLOC_PERTURB_": "254"}
+    subprocess.run([sys.executable, "-c", program], check=True, timeout=100, env=environment)
+    ends = [int(end) for end in re.findall(r"end (\d+)", (folder / "air.log").read_text())]
     lead = int(ends[0] == 1)  # the silent sample that primes the sink, unless that dropped it
-    assert ends[lead:] == [
-        *range(lead + length, 14 * length, length),
-        (folder / "air").stat().st_size // 8,
-    ]
+    assert [end - lead for end in ends[lead:]] == [500, 1000, 1000 + 21 * 1024]
 
 
 def test_a_soapy_overflow_costs_one_burst(folder, loop, monkeypatch):
     turboeq("tx", "in.bin", *loop)
     monkeypatch.setenv("TURBOEQ_LOOP_DROP", "60000 20001")
-    assert "missing bytes: 1468-2935." in turboeq(
-        "rx", "-o", "out.bin", "--duration", 3, *loop, code=1
-    )
+    output = turboeq("rx", "-o", "out.bin", "--duration", 3, *loop, code=1)
+    assert "missing bytes: 1468-2935." in output
+    assert "overflows: 1." in output
+
+
+def test_both_channels_of_a_radio_are_heard_and_recorded(folder, loop, rng):
+    turboeq("tx", "in.bin", "-o", "sent.cf32")
+    sent = np.pad(np.fromfile("sent.cf32", np.complex64), (0, 20_000))
+    heard = each_half_deaf(sent, rng)
+    heard[:, 0].tofile("air")
+    heard[:, 1].tofile("air.1")
+    options = ["--channels", 2, "--duration", 60, "--record", "both.sigmf-meta"]
+    turboeq("rx", "-o", "out.bin", *options, *loop)
+    assert arrived(folder)
+    recorded = next(Recording("both.sigmf-meta", raw_channels=1).chunks())
+    np.testing.assert_allclose(recorded, heard[: len(recorded)], atol=1e-5)
+
+
+def test_underruns_are_counted_from_the_samples_taken():
+    play_out = PlayOut(1000)
+    # It starts late, runs ahead, starves from 12 s to 14 s, recovers, and starves again.
+    steps = [(0, 0, 0), (10, 100, 0), (10.5, 2000, 0), (12, 2000, 0), (13, 2000, 1), (14, 2000, 1)]
+    for now, taken, underruns in [*steps, (14.1, 3000, 1), (16, 3000, 2)]:
+        play_out.update(taken, now)
+        assert play_out.underruns == underruns
 
 
 def test_a_missing_device_or_setting_is_explained(loop):
     assert "cannot use the device 'absent'" in turboeq(
         "rx", "-o", "out.bin", *loop, "--device", "absent", code=2
     )
-    assert "cannot use the device" in turboeq("tx", "in.bin", *loop, "--antenna", "Z", code=2)
+    output = turboeq("tx", "in.bin", *loop, "--antenna", "Z", code=2)
+    assert "no antenna 'Z'. Valid: A, B" in output
 
 
-def test_a_usrp_is_given_our_length_tag(monkeypatch):
+def test_a_usrp_is_given_our_length_tag_and_read_back(monkeypatch):
     """A stand-in for gnuradio.uhd: the real one would search the network."""
     uhd = mock.Mock()
-    uhd.usrp_sink.return_value.get_samp_rate.return_value = 1e6
+    for block in (uhd.usrp_sink.return_value, uhd.usrp_source.return_value):
+        block.get_samp_rate.return_value = 1.25e6
+        block.get_center_freq.side_effect = lambda _, b=block: b.set_center_freq.call_args[0][0]
+        block.get_antenna.return_value = "RX2"
+        block.get_bandwidth.return_value = 1e6
+        block.get_gain.return_value = 20.5
+        for ranges, most in (("freq", 6e9), ("bandwidth", 56e6), ("gain", 76)):
+            getattr(block, f"get_{ranges}_range").return_value = mock.Mock(
+                start=lambda: 0, stop=lambda most=most: most
+            )
     monkeypatch.setitem(sys.modules, "gnuradio.uhd", uhd)
     monkeypatch.setattr("gnuradio.uhd", uhd, raising=False)
-    open_device(
-        argparse.Namespace(device="uhd:serial=1", frequency=9e8, rate=1e6, gain=None, antenna=None),
-        True,
+    line = "tx --device uhd:serial=1 --frequency 9e8 --rate 1.2e6 --gain 20.4"
+    options = make_parser().parse_args(line.split())
+    assert Radio(options, True, 4).describe() == (
+        "Radio: antenna RX2; 1.25 MS/s (it has no 1.2) for 300,000 baud; tuned to 900 MHz, on the "
+        "signal; filter 1 MHz; gain 20.5 dB (asked for 20.4)."
     )
     uhd.usrp_sink.assert_called_once_with("serial=1", mock.ANY, "burst_len")
+    radio = Radio(options, False, 8, channels=2)
+    uhd.stream_args.assert_called_with(cpu_format="fc32", channels=[0, 1])
+    radio.block.set_center_freq.assert_called_with(9e8 - radio.offset, 1)
+    radio.block.set_rx_agc.assert_called_with(False, 1)
+    assert len(radio.dropout.findall(b"[INFO] [UHD] Operating over USB 3. NO\nOOO")) == 3

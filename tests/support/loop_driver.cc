@@ -1,5 +1,6 @@
 // A SoapySDR device, opened by name as turboeq_loop, whose transmitter appends to the file that
 // its receiver reads. TURBOEQ_LOOP names that file. TURBOEQ_LOOP_DROP="FIRST COUNT" loses samples.
+// A second receiver reads the file of that name plus ".1".
 #include <SoapySDR/Device.hpp>
 #include <SoapySDR/Formats.hpp>
 #include <SoapySDR/Registry.hpp>
@@ -16,7 +17,10 @@ namespace
 class loop : public SoapySDR::Device
 {
 public:
-    size_t getNumChannels(int) const override { return 1; }
+    size_t getNumChannels(int direction) const override
+    {
+        return direction == SOAPY_SDR_RX ? 2 : 1;
+    }
     void setSampleRate(int, size_t, double rate) override { rate_ = rate; }
     double getSampleRate(int, size_t) const override { return rate_; }
     SoapySDR::RangeList getSampleRateRange(int, size_t) const override { return {{1e5, 1e7}}; }
@@ -32,9 +36,12 @@ public:
         log() << "frequency " << long(hertz) << "\n";
     }
 
-    SoapySDR::Stream* setupStream(int direction, const std::string&, const std::vector<size_t>&,
+    SoapySDR::Stream* setupStream(int direction, const std::string&,
+                                  const std::vector<size_t>& channels,
                                   const SoapySDR::Kwargs&) override
     {
+        if (channels.size() == 2)
+            second_.open(path_ + ".1", std::ios::binary);
         if (const char* drop = std::getenv("TURBOEQ_LOOP_DROP"))
             std::sscanf(drop, "%ld %ld", &drop_at_, &drop_count_);
         return reinterpret_cast<SoapySDR::Stream*>(
@@ -67,8 +74,11 @@ public:
         }
         std::clearerr(file);
         if (const size_t got =
-                std::fread(buffers[0], 8, left > 0 ? std::min<size_t>(left, count) : count, file))
+                std::fread(buffers[0], 8, left > 0 ? std::min<size_t>(left, count) : count, file)) {
+            if (second_.is_open())
+                second_.read(static_cast<char*>(buffers[1]), 8 * got);
             return got;
+        }
         std::this_thread::sleep_for(std::chrono::milliseconds(10));
         return SOAPY_SDR_TIMEOUT;
     }
@@ -77,6 +87,7 @@ private:
     std::ofstream log() const { return std::ofstream(path_ + ".log", std::ios::app); }
 
     const std::string path_ = std::getenv("TURBOEQ_LOOP");
+    std::ifstream second_;
     double rate_ = 1e6;
     long drop_at_ = -1, drop_count_ = 0;
 };

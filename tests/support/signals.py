@@ -34,3 +34,13 @@ def receive_all(receiver, samples):
     """The bits, ok and LLRs of a whole stream."""
     parts = receiver.receive(samples), receiver.flush()
     return [np.concatenate([getattr(p, name) for p in parts]) for name in ("bits", "ok", "llr")]
+
+
+def each_half_deaf(sent, rng):
+    """(samples, 2): one antenna hears only the first half of the bursts, and one the second."""
+    heard = 0.01 * rng.standard_normal((len(sent), 4), np.float32).view(np.complex64)
+    middle = len(sent) // 2
+    # They overlap by more than a burst.
+    heard[: middle + 60_000, 0] += sent[: middle + 60_000]
+    heard[middle - 60_000 :, 1] += 1j * sent[middle - 60_000 :]
+    return heard

@@ -18,13 +18,15 @@ from ..receivers.turbo import TurboReceiver
 from ..sync.sounding import fit_taps
 from ..training.references import is_reference
 from .decode_stream import add_tuning, decode_stream
-from .options import add_command, add_format, progress_bar, refuse_overwrite
+from .options import add_command, add_format, link_path, progress_bar, refuse_overwrite
 
 
 def add_commands(commands: Any) -> None:
     parser = add_command(commands, "decode", decode)
     parser.add_argument("recording", type=Path, help="SigMF, WAV or raw I/Q")
-    parser.add_argument("--link", type=Path, required=True, help="a link file")
+    parser.add_argument(
+        "--link", type=link_path, required=True, help="a link file, or the name of a shipped one"
+    )
     parser.add_argument("-o", "--output", type=Path, required=True, help="gets one bit a byte")
     parser.add_argument(
         "--known-bits", type=Path, metavar="FILE", help="the first information bits, for training"

@@ -2,52 +2,44 @@
 
 import argparse
 import contextlib
-import itertools
 import math
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-import numpy as np
-from gnuradio import gr
-from tqdm import tqdm
-
-from ..blocks.base import native
-from ..blocks.bursts import SampleSink
-from ..config.link_file import LinkFile
-from ..conventions import Array
-from ..files.recordings import Recording, RecordingWriter
+from .. import checks
+from ..files.coherent import CoherentRecordings
+from ..files.recordings import RecordingWriter
 from ..modems.bursts import transfer
-from ..modems.bursts.decoder import TAP_COUNT, Packet, receiver_defaults
-from ..modems.bursts.format import VERSION, default_link
-from ..modems.bursts.link_test import LinkTest
-from ..modems.bursts.receiver import BurstReceiver
-from ..receivers.adaptive import AdaptiveReceiver
-from ..training.gradient import GradientRule
-from ..training.tracking import TrackingRule
-from .devices import add_radio_options, open_device, run_until, sample_rate
+from ..modems.bursts.format import VERSION
+from .devices import Radio, add_radio_options, refuse_device_options, sample_rate
+from .dropouts import DriverReports
 from .options import add_command, add_format, one_of, progress_bar, refuse_overwrite
+from .rx_findings import Findings
+from .rx_listener import RULES, Listener
+from .rx_plot import check_picture_name, plot_capture
+from .streaming import listen
 
-_RULES: dict[str, Callable[[], Any]] = {
-    "tracking": lambda: TrackingRule(TAP_COUNT),
-    "tracking-pilots": lambda: TrackingRule(TAP_COUNT, "pilots"),
-    "gradient": lambda: GradientRule(step=0.01),
-    "gradient-free": lambda: GradientRule("free", step=0.01),
-}
+_MOST_CHANNELS = 8
 
 
 def add_commands(commands: Any) -> None:
     parser = add_command(commands, "rx", rx)
-    parser.add_argument("recording", type=Path, nargs="?", help="SigMF, WAV or raw I/Q")
+    parser.add_argument(
+        "recording",
+        type=Path,
+        nargs="*",
+        help="SigMF, WAV or raw I/Q; several are coherent channels",
+    )
     parser.add_argument("-o", "--output", type=Path, help="the file to write")
     parser.add_argument(
         "--test", action="store_true", help="measure BER, FER and MI on the packets of tx --test"
     )
     parser.add_argument(
         "--rule",
-        choices=_RULES,
+        choices=RULES,
         nargs="+",
         help="instead of the link file's; --test compares several",
     )
@@ -69,72 +61,25 @@ def add_commands(commands: Any) -> None:
     )
     add_format(parser)
     add_radio_options(parser)
-
-
-class _Listener:
-    """Takes the samples heard, and shows how the link is doing."""
-
-    def __init__(self, options: argparse.Namespace, samples_per_symbol: float) -> None:
-        link_file = LinkFile(options.link) if options.link else None
-        link = link_file.link if link_file else default_link()
-        if len(options.rule or ()) > 1 and not options.test:
-            raise ValueError("only --test compares several rules")
-        self.receivers = {
-            name: BurstReceiver(
-                link,
-                samples_per_symbol,
-                AdaptiveReceiver(link, **receiver_defaults(link) | {"rule": _RULES[name]()}),
-                options.test,
-            )
-            for name in options.rule or ([] if link_file else ["tracking"])
-        }
-        if link_file and not options.rule:
-            self.receivers[link_file.path.name] = link_file.burst_receiver(
-                samples_per_symbol, options.test
-            )
-        self.tests = {
-            name: LinkTest(receiver) for name, receiver in self.receivers.items() if options.test
-        }
-        self.file: transfer.FileAssembler | None = None
-        self.writer: RecordingWriter | None = None
-        self.bar: tqdm | None = None
-        self.symbol_rate: float | None = None
-
-    @property
-    def counts(self) -> dict[str, int]:
-        return next(iter(self.receivers.values())).counts
-
-    def take(self, samples: Array, last: bool) -> None:
-        if self.writer:
-            self.writer.write(samples)
-        for name, receiver in self.receivers.items():
-            for packet in receiver.receive(samples) + (receiver.flush() if last else []):
-                if self.file and packet.payload is not None:
-                    self.file.add(packet.payload)
-                if self.tests:
-                    self.tests[name].add(packet)
-                self._show(packet)
-        if self.bar is not None:
-            self.bar.update(len(samples))
-
-    def _show(self, packet: Packet) -> None:
-        offset = (
-            f"{packet.frequency_offset * self.symbol_rate:+.0f} Hz"
-            if self.symbol_rate
-            else f"{packet.frequency_offset:+.2%}"
-        )
-        share = (
-            f", file {self.file.held / self.file.size:.0%}" if self.file and self.file.size else ""
-        )
-        if self.bar is not None:
-            text = (
-                f"{self.counts['decoded']} good, {self.counts['failed']} bad, "
-                f"Es/N0 {packet.esn0_db:.1f} dB, {offset}{share}"
-            )
-            self.bar.set_description_str(text, refresh=False)
-
-    def is_done(self) -> bool:
-        return bool(self.file and self.file.complete)
+    parser.add_argument(
+        "--channels",
+        type=int,
+        metavar="N",
+        help="coherent channels to take from the radio, or interleaved in a raw recording",
+    )
+    parser.add_argument(
+        "--max-offset",
+        type=float,
+        default=0.25,
+        metavar="SHARE",
+        help="how far off the carrier may be, in symbol rates (default: 0.25)",
+    )
+    parser.add_argument(
+        "--plot",
+        type=Path,
+        metavar="FILE",
+        help="draw the spectrum, the channel and the constellation (.png, .pdf or .svg)",
+    )
 
 
 def rx(options: argparse.Namespace) -> int:
@@ -143,61 +88,119 @@ def rx(options: argparse.Namespace) -> int:
     With parts missing it keeps the rest in OUTPUT.partial, lists the gaps and exits with 1. A later
     run with the same OUTPUT fills them in.
     """
-    one_of(options.recording, options.device, "a recording or --device")
+    one_of(options.recording or None, options.device, "a recording or --device")
     one_of(options.output, options.test or None, "-o or --test")
-    if options.recording and options.duration != math.inf:
+    checks.number("--max-offset", options.max_offset, 0)
+    if options.channels is not None:
+        checks.integer("--channels", options.channels, 1, _MOST_CHANNELS)
+    if options.plot:
+        check_picture_name(options.plot)
+    listener, dc_frequency, notes = (_hear_radio if options.device else _hear_recordings)(options)
+    if not listener.counts["decoded"]:
+        findings = Findings(
+            listener.samples_per_symbol,
+            options.max_offset,
+            listener.rate,
+            dc_frequency,
+            bool(options.device),
+        )
+        for number, survey in enumerate(listener.surveys, 1):
+            channel = f"channel {number}: " if len(listener.surveys) > 1 else ""
+            notes += [channel + line for line in findings.of(survey)]
+    code = _report(listener, options, notes)
+    if options.plot:
+        plot_capture(
+            options.plot,
+            listener.surveys,
+            listener.shown,
+            listener.samples_per_symbol,
+            listener.rate,
+        )
+        print(f"Drew {options.plot}.")
+    return code
+
+
+class _Heard(NamedTuple):
+    listener: Listener
+    #: Where the radio's DC offset lies, in cycles per sample.
+    dc_frequency: float
+    #: What went wrong with the radio.
+    notes: list[str]
+
+
+def _hear_recordings(options: argparse.Namespace) -> _Heard:
+    if options.duration != math.inf:
         raise ValueError("--duration is for a device: a recording is read to its end")
-    recording = Recording(options.recording, options.format) if options.recording else None
-    told = recording.fields.get("turboeq:samples_per_symbol", 4) if recording else 4
-    listener = _Listener(options, told if options.sps is None else options.sps)
-    source = None if recording else open_device(options, False)
-    rate = sample_rate(options, recording.sample_rate if recording else None)
-    samples_per_symbol = next(iter(listener.receivers.values())).samples_per_symbol
-    if options.rate or (recording and recording.sample_rate):
-        listener.symbol_rate = rate / samples_per_symbol
-    inputs = options.recording, recording.path if recording else None, options.link
-    for path in filter(
-        None,
-        (
-            options.output,
-            options.record,
-            options.record and options.record.with_suffix(".sigmf-data"),
-        ),
-    ):
-        refuse_overwrite(path, *inputs)
+    refuse_device_options(options)
+    # With several files, --channels could only be their number.
+    interleaved = options.channels or 1 if len(options.recording) == 1 else 1
+    recordings = CoherentRecordings(options.recording, options.format, interleaved)
+    if options.channels not in (None, recordings.channels):
+        raise ValueError(f"--channels is {options.channels}, but there are {recordings.channels}")
+    checks.integer("the number of channels", recordings.channels, 1, _MOST_CHANNELS)
+    told = recordings.fields.get("turboeq:samples_per_symbol", 4)
+    is_rate_known = options.rate is not None or recordings.sample_rate
+    listener = Listener(
+        options,
+        told if options.sps is None else options.sps,
+        sample_rate(options, recordings.sample_rate) if is_rate_known else None,
+        recordings.channels,
+    )
+    inputs = [*options.recording, *(part.path for part in recordings.parts)]
+    with _listening(listener, options, inputs, recordings.length):
+        for chunk in recordings.chunks():
+            listener.take(chunk)
+            if listener.is_done() and not options.record:
+                break
+    return _Heard(listener, 0.0, [])
+
+
+def _hear_radio(options: argparse.Namespace) -> _Heard:
+    samples_per_symbol = 4 if options.sps is None else options.sps
+    radio = Radio(options, False, samples_per_symbol, options.channels or 1, options.max_offset)
+    listener = Listener(options, radio.samples_per_symbol, radio.rate, radio.channels)
+    print(radio.describe(), flush=True)
+    reports = DriverReports(radio.dropout)
+    with reports.counting(), _listening(listener, options, [], None):
+        deadline = time.monotonic() + options.duration
+        listen(radio, listener.take, lambda: listener.is_done() or time.monotonic() > deadline)
+    overflows = (
+        f"overflows: {reports.count:,}. Samples came faster than they were decoded, and some were "
+        f"lost. Lower --rate, or the symbol rate"
+    )
+    return _Heard(listener, -radio.offset / radio.rate, [overflows] if reports.count else [])
+
+
+@contextlib.contextmanager
+def _listening(
+    listener: Listener, options: argparse.Namespace, inputs: list[Path], length: int | None
+) -> Iterator[None]:
+    """Gives the listener its files and its progress bar, and has it finish at the end."""
+    data = options.record and options.record.with_suffix(".sigmf-data")
+    for path in filter(None, (options.output, options.record, data, options.plot)):
+        refuse_overwrite(path, *inputs, options.link)
     with contextlib.ExitStack() as stack:
         if options.output:
             listener.file = stack.enter_context(
                 contextlib.closing(transfer.FileAssembler(options.output, options.max_size))
             )
         if options.record:
-            fields = {"format_version": VERSION, "samples_per_symbol": samples_per_symbol}
-            listener.writer = stack.enter_context(
-                contextlib.closing(RecordingWriter(options.record, rate, options.frequency, fields))
+            writer = RecordingWriter(
+                options.record,
+                listener.rate or sample_rate(options),
+                options.frequency,
+                {"format_version": VERSION, "samples_per_symbol": listener.samples_per_symbol},
+                len(listener.surveys),
             )
-        listener.bar = stack.enter_context(
-            progress_bar(recording.length if recording else None, "listening", " samples")
-        )
+            listener.writer = stack.enter_context(contextlib.closing(writer))
+        listener.bar = stack.enter_context(progress_bar(length, "listening", " samples"))
         # Ctrl-C is how a user ends it: report what there is.
-        stack.enter_context(contextlib.suppress(KeyboardInterrupt))
-        if recording:
-            for chunk in itertools.takewhile(
-                lambda _: options.record or not listener.is_done(), recording.chunks()
-            ):
-                listener.take(chunk, False)
-        else:
-            top, sink = gr.top_block(), native.PacketBlock("listener", SampleSink(listener.take))
-            # A burst is decoded all at once, and the radio must not overflow meanwhile.
-            source.set_min_output_buffer(1 << 21)  # type: ignore[union-attr]
-            top.connect(source, sink)
-            deadline = time.monotonic() + options.duration
-            with contextlib.suppress(KeyboardInterrupt):
-                run_until(top, sink, lambda: listener.is_done() or time.monotonic() > deadline)
-        listener.take(np.empty(0, np.complex64), True)
-    return _report(listener, options)
+        with contextlib.suppress(KeyboardInterrupt):
+            yield
+        listener.finish()
 
 
-def _report(listener: _Listener, options: argparse.Namespace) -> int:
+def _report(listener: Listener, options: argparse.Namespace, notes: list[str]) -> int:
     counts, file = listener.counts, listener.file
     print(
         "Bursts: "
@@ -222,7 +225,12 @@ def _report(listener: _Listener, options: argparse.Namespace) -> int:
             f"the file is incomplete; missing bytes: {gaps}. The rest is in {file.partial}. Send "
             f"it again, as with tx --repeat, to the same rx command"
         )
-    for problem in problems:
+    if listener.swapped:
+        problems.append(
+            f"I and Q were swapped in {listener.swapped:,} bursts, which mirrors the spectrum. "
+            f"They were swapped back"
+        )
+    for problem in problems + notes:
         print(f"turboeq: {problem}", file=sys.stderr)
     return int(
         not (file.complete if file else any(test.bursts for test in listener.tests.values()))

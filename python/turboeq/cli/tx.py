@@ -3,24 +3,25 @@
 import argparse
 import contextlib
 import itertools
-from collections.abc import Iterator
+import math
+import sys
+from collections.abc import Generator, Iterator
 from pathlib import Path
 from typing import Any
 
-from gnuradio import gr
-from tqdm import tqdm
-
 from .. import checks
-from ..blocks.base import native
-from ..blocks.bursts import BurstSource
 from ..config.link_file import LinkFile
 from ..conventions import Array
 from ..files.recordings import RecordingWriter
 from ..modems.bursts import transfer
 from ..modems.bursts.format import MAX_PAYLOAD, VERSION
 from ..modems.bursts.transmitter import BurstTransmitter
-from .devices import LENGTH_TAG, add_radio_options, open_device, run_until, sample_rate
+from ..sync.resampling import BurstResampler
+from .devices import Radio, add_radio_options, refuse_device_options, sample_rate
+from .dropouts import DriverReports
+from .numbering import sequence_number
 from .options import add_command, one_of, progress_bar, refuse_overwrite
+from .streaming import Sender
 
 
 def add_commands(commands: Any) -> None:
@@ -51,64 +52,92 @@ def add_commands(commands: Any) -> None:
     add_radio_options(parser)
 
 
+class _Bursts:
+    """The bursts that the options ask for."""
+
+    def __init__(self, options: argparse.Namespace) -> None:
+        self._file = options.file
+        self._size = checks.integer(
+            "--packet-bytes",
+            options.packet_bytes,
+            transfer.OVERHEAD + 1 if options.file else 0,
+            MAX_PAYLOAD,
+        )
+        self._repeat = checks.integer("--repeat", options.repeat, 0 if options.device else 1)
+        if options.file and not options.file.is_file():
+            raise ValueError(f"{options.file} is not a file")
+        count = (
+            max(-(-options.file.stat().st_size // (self._size - transfer.OVERHEAD)), 1)
+            if options.file
+            else checks.integer("--test", options.test, 1)
+        )
+        #: None if they go on until Ctrl-C.
+        self.total = count * self._repeat or None
+
+    def made_by(self, transmitter: BurstTransmitter) -> Generator[Array, None, None]:
+        with progress_bar(self.total, "sending", " bursts") as bar:
+            for burst in self._of_file(transmitter) if self._file else self._of_test(transmitter):
+                yield burst
+                bar.update()
+
+    def _of_file(self, transmitter: BurstTransmitter) -> Iterator[Array]:
+        for _ in range(self._repeat) if self._repeat else itertools.count():
+            yield from map(transmitter.burst, transfer.file_packets(self._file, self._size))
+
+    def _of_test(self, transmitter: BurstTransmitter) -> Iterator[Array]:
+        for index in itertools.islice(itertools.count(), self.total):
+            transmitter.sequence = sequence_number(index, self.total)
+            yield transmitter.test_burst(self._size)
+
+
 def tx(options: argparse.Namespace) -> None:
     """Send a file through a radio, or write its bursts to a recording."""
     one_of(options.file, options.test, "a file or --test")
     one_of(options.device, options.output, "--device or -o")
+    (_send if options.device else _write)(options, _Bursts(options))
+
+
+def _transmitter(options: argparse.Namespace, samples_per_symbol: int) -> BurstTransmitter:
     link = LinkFile(options.link).link if options.link else None
-    transmitter = BurstTransmitter(link, 4 if options.sps is None else options.sps, options.padding)
-    size = checks.integer(
-        "--packet-bytes",
-        options.packet_bytes,
-        transfer.OVERHEAD + 1 if options.file else 0,
-        MAX_PAYLOAD,
-    )
-    repeat = checks.integer("--repeat", options.repeat, 0 if options.device else 1)
-    rate = sample_rate(options)
-    if options.file and not options.file.is_file():
-        raise ValueError(f"{options.file} is not a file")
-    count = (
-        max(-(-options.file.stat().st_size // (size - transfer.OVERHEAD)), 1)
-        if options.file
-        else checks.integer("--test", options.test, 1)
-    )
+    return BurstTransmitter(link, samples_per_symbol, options.padding)
 
-    def bursts(bar: tqdm) -> Iterator[Array]:
-        for _ in range(repeat) if repeat else itertools.count():
-            for packet in (
-                transfer.file_packets(options.file, size) if options.file else range(count)
-            ):
-                yield (
-                    transmitter.burst(packet)
-                    if isinstance(packet, bytes)
-                    else transmitter.test_burst(size)
-                )
-                bar.update()
 
-    sink = open_device(options, True) if options.device else None
-    with progress_bar(count * repeat or None, "sending", " bursts") as bar:
-        if sink:
-            top = gr.top_block()
-            source = native.PacketBlock("bursts", BurstSource(bursts(bar), LENGTH_TAG))
-            top.connect(source, sink)
-            run_until(top, source, lambda: False)
-        else:
-            for path in (
-                options.output,
-                options.output.with_suffix(".sigmf-data"),
-                options.output.with_suffix(".sigmf-meta"),
-            ):
-                refuse_overwrite(path, options.file, options.link)
-            fields = {
-                "format_version": VERSION,
-                "samples_per_symbol": transmitter.samples_per_symbol,
-            }
-            with contextlib.closing(
-                RecordingWriter(options.output, rate, options.frequency, fields)
-            ) as writer:
-                for samples in bursts(bar):
-                    writer.write(samples)
-    print(
-        f"{'Sent' if sink else 'Wrote'} {count * repeat:,} "
-        f"bursts{'' if sink else f' to {options.output}'}."
+def _send(options: argparse.Namespace, bursts: _Bursts) -> None:
+    radio = Radio(options, True, 4 if options.sps is None else options.sps)
+    # Rounded first, so that a whole number stays whole and needs no resampling.
+    samples_per_symbol = round(radio.samples_per_symbol, 9)
+    transmitter = _transmitter(options, math.floor(samples_per_symbol))
+    resampler = BurstResampler(
+        samples_per_symbol / transmitter.samples_per_symbol, radio.offset / radio.rate
     )
+    print(radio.describe(), flush=True)
+    sender, reports = Sender(radio), DriverReports(radio.dropout)
+    with reports.counting(), contextlib.closing(bursts.made_by(transmitter)) as made:
+        sender.send(map(resampler.apply, made))
+    print(f"Sent {sender.sent:,} bursts.")
+    if underruns := max(reports.count, sender.play_out.underruns):
+        print(
+            f"turboeq: underruns: {underruns:,}. The radio ran out of samples, and each time may "
+            f"have cut a burst in two. Lower --rate, or give the computer less else to do",
+            file=sys.stderr,
+        )
+    if sender.was_interrupted:
+        raise KeyboardInterrupt
+
+
+def _write(options: argparse.Namespace, bursts: _Bursts) -> None:
+    refuse_device_options(options)
+    transmitter = _transmitter(options, 4 if options.sps is None else options.sps)
+    for path in (
+        options.output,
+        options.output.with_suffix(".sigmf-data"),
+        options.output.with_suffix(".sigmf-meta"),
+    ):
+        refuse_overwrite(path, options.file, options.link)
+    fields = {"format_version": VERSION, "samples_per_symbol": transmitter.samples_per_symbol}
+    with contextlib.closing(
+        RecordingWriter(options.output, sample_rate(options), options.frequency, fields)
+    ) as writer:
+        for samples in bursts.made_by(transmitter):
+            writer.write(samples)
+    print(f"Wrote {bursts.total:,} bursts to {options.output}.")
