@@ -62,7 +62,8 @@ build_module() {
 # Test tools that Debian lacks go in a virtual environment that also sees GNU Radio.
 need_test_tools() {
     need_packages python3-venv python3-pytest python3-pytest-xdist python3-hypothesis \
-        python3-distributed libsoapysdr-dev xvfb xauth
+        python3-distributed libsoapysdr-dev soapysdr0.8-module-hackrf soapysdr0.8-module-rtlsdr \
+        xvfb xauth
     local wanted=$root/scripts/test-requirements.txt
     tools=$build/venv/bin
     cmp -s "$wanted" "$build/venv/requirements.txt" && return

@@ -335,13 +335,10 @@ def test_harq_file_ends_by_itself_with_every_packet_intact_or_reported(compiled,
     assert (compiled.folder / "received.bin").read_bytes() == np.delete(sent, dropped, 0).tobytes()
 
 
-def test_radio_examples_hand_the_sink_our_length_tag(compiled):
-    """They are not run: opening a USRP searches the network. burst_rx needs no tag."""
-    for name, call in (
-        ("burst_tx_uhd", r"uhd\.usrp_sink\(.*?\),\s*[\"']burst_len[\"'],\s*\)"),
-        ("burst_tx_soapy", r"set_length_tag_name\([\"']burst_len"),
-    ):
-        program = (compiled.folder / f"{name}.py").read_text()
-        assert re.search(call, program, re.DOTALL)
-        assert ("snippets_main_after_init(tb)\n" in program) == name.endswith("soapy")
-        assert re.search(r"burst_transmitter_c\(None, [\"']burst_len", program)
+def test_only_the_usrp_sink_is_handed_our_length_tag(compiled):
+    """It is not run: opening a USRP searches the network. test_real_drivers.py runs the others."""
+    program = (compiled.folder / "burst_tx_uhd.py").read_text()
+    assert re.search(r"uhd\.usrp_sink\(.*?\),\s*[\"']burst_len[\"'],\s*\)", program, re.DOTALL)
+    assert re.search(r"burst_transmitter_c\(None, [\"']burst_len", program)
+    soapy = (compiled.folder / "burst_tx_soapy.py").read_text()
+    assert not re.search(r"set_length_tag_name\([\"']\w", soapy)
