@@ -54,7 +54,7 @@ from .files.text import FileFormatError
 from .link import Link
 from .locations import EXAMPLES
 from .measures import bit_error_rate, frame_error_rate, mutual_information
-from .modems.bursts.decoder import Packet
+from .modems.bursts.packet import Packet
 from .modems.bursts.receiver import BurstReceiver
 from .modems.bursts.transmitter import BurstTransmitter
 from .modems.harq.link import HarqLink, HarqTransmitter

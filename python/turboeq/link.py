@@ -35,6 +35,7 @@ class Link(Shown):
         seed: For the interleaver, the pilots and the filling.
         crc: 16 or 32 bits of each frame that check the others, or 0. A receiver's `ok` is then that
             check, rather than the decoder's belief.
+        burst_version: The format of its bursts: 1, or 2 for a preamble that measures long echoes.
 
     >>> from gnuradio.turboeq import NrLdpcCode
     >>> Link(NrLdpcCode(100, 200), "qpsk", pilots=11).frame_length
@@ -53,12 +54,14 @@ class Link(Shown):
         waveform: Waveform | None = None,
         seed: int = 0,
         crc: int = 0,
+        burst_version: int = 1,
     ) -> None:
         checks.instance("code", code, Code)
         self.code: Code = CrcCode(code, crc) if checks.integer("crc", crc) else code
         self.constellation = Constellation(constellation)
         self.waveform = waveform and checks.instance("waveform", waveform, Waveform)
         self.seed = checks.seed(seed)
+        self.burst_version = checks.integer("burst_version", burst_version, 1, 2)
         # Each use of the seed gets its own stream, apart also from a turbo code's of equal seed.
         self.interleaver = interleaver_for(interleaver, code.n, self.seed ^ 1 << 60)
         width = self.constellation.bits_per_symbol

@@ -32,7 +32,9 @@ class LinkFile:
         self, samples_per_symbol: float, keep_failed: bool = False, **options: Any
     ) -> BurstReceiver:
         """`options` are BurstReceiver's `max_offset`, `antennas` and `keep_symbols`."""
-        receiver = self.receiver(**receiver_defaults(self.link), tap_count=TAP_COUNT)
+        receiver = None
+        if self.receiver_table:
+            receiver = self.receiver(**receiver_defaults(self.link), tap_count=TAP_COUNT)
         with blaming(self.path):
             return BurstReceiver(self.link, samples_per_symbol, receiver, keep_failed, **options)
 

@@ -4,7 +4,9 @@ receivers against code that is not their own."""
 from dataclasses import dataclass
 
 import numpy as np
+import scipy.fft
 import scipy.ndimage
+import scipy.signal
 
 from ..conventions import Array
 
@@ -75,3 +77,100 @@ def with_an_echo(
     noise_var = samples_per_symbol / 10 ** (esn0_db / 10)
     heard = clean + rng.normal(0, np.sqrt(noise_var / 2), 2 * len(clean)).view(complex)
     return (heard * 10 ** (rng.uniform(-40, 40) / 20)).astype(np.complex64)
+
+
+@dataclass(frozen=True)
+class Faults:
+    """What a cheap radio and a poor site do to a signal. Levels are in dB above the signal."""
+
+    dc_db: float | None = None
+    #: Of each of so many tones, at random frequencies within the symbol rate.
+    tone_db: float | None = None
+    tones: int = 1
+    #: The standard deviation of the phase's step in a symbol.
+    phase_noise_degrees: float = 0.0
+    #: In Hz a second, at 9,600 baud.
+    drift: float = 0.0
+    #: The share of the samples that an impulse 30 dB up hits.
+    impulses: float = 0.0
+    #: In cycles a symbol, and in parts per million. These and the drift get a random sign.
+    offset: float = 0.0
+    clock_ppm: float = 0.0
+    swapped: bool = False
+    #: The delay of the second of two equal paths, in symbols.
+    echo: float = 2.0
+    #: If not 0, the two paths are Rayleigh, with a Gaussian Doppler spectrum whose two standard
+    #: deviations are this share of the symbol rate.
+    spread: float = 0.0
+    #: If not 0, there is instead a Rayleigh path at every symbol, 20 dB weaker after so many.
+    dense: int = 0
+
+
+_BAUD, _IMPULSE_DB = 9600, 30
+
+
+def _gaussian(rng: np.random.Generator, count: int) -> Array:
+    return rng.normal(0, 0.5**0.5, 2 * count).view(complex)
+
+
+def _rayleigh(rng: np.random.Generator, count: int, spread: float) -> Array:
+    """A gain of unit mean power, as a sum of tones. `spread` is in cycles a sample."""
+    step, tones = max(int(0.02 / spread), 1), 64
+    times = np.arange(0, count + step, step)
+    cycles = np.outer(times, rng.normal(0, spread / 2, tones))
+    gains = np.exp(2j * np.pi * cycles) @ _gaussian(rng, tones) / tones**0.5
+    return np.interp(np.arange(count), times, gains)
+
+
+def _echoes(sent: Array, faults: Faults, rng: np.random.Generator, rate: int) -> Array:
+    """At the sent power: on average if the paths fade, and otherwise exactly."""
+    if faults.dense:
+        taps = np.zeros(faults.dense * rate, complex)
+        taps[::rate] = _gaussian(rng, faults.dense) * np.logspace(0, -1, faults.dense)
+        heard = scipy.signal.fftconvolve(sent, taps)[: len(sent)]
+    else:
+        spectrum = np.fft.fft(sent, size := scipy.fft.next_fast_len(len(sent)))
+        delay = np.exp(-2j * np.pi * np.fft.fftfreq(size) * faults.echo * rate)
+        late = np.fft.ifft(spectrum * delay)[: len(sent)]
+        if faults.spread:
+            first, second = (_rayleigh(rng, len(sent), faults.spread / rate) for _ in range(2))
+            return (first * sent + second * late) / 2**0.5
+        heard = sent + late * np.exp(2j * np.pi * rng.uniform())
+    return heard * np.linalg.norm(sent) / np.linalg.norm(heard)
+
+
+def with_faults(
+    sent: Array,
+    esn0_db: float,
+    rng: np.random.Generator,
+    faults: Faults,
+    samples_per_symbol: int = 4,
+    antennas: int = 1,
+) -> Array:
+    """One burst at an unknown start and gain, as (samples,) or (samples, antennas). The antennas
+    share the carrier and the clock, and each has its own echoes, interference and noise."""
+    rate = samples_per_symbol
+    sent = sent / np.sqrt(np.sum(np.abs(sent.astype(complex)) ** 2) / np.count_nonzero(sent))
+    before = rng.integers(100 * rate, 600 * rate)
+    sent = np.pad(sent, (before, (100 + int(faults.echo) + faults.dense) * rate))
+    offset, drift, ppm = rng.choice([-1, 1], 3) * (faults.offset, faults.drift, faults.clock_ppm)
+    stretch = 1 + ppm * 1e-6
+    instants = (np.arange(int(len(sent) * stretch)) + rng.uniform()) / stretch
+    count, symbols = len(instants), (np.arange(len(instants)) - before) / rate
+    walk = np.cumsum(rng.normal(0, faults.phase_noise_degrees / 360 / rate**0.5, count))
+    cycles = walk + symbols * (offset + symbols * drift / _BAUD**2 / 2)
+    columns = []
+    for _ in range(antennas):
+        heard = scipy.ndimage.map_coordinates(_echoes(sent, faults, rng, rate), [instants])
+        heard *= np.exp(2j * np.pi * (cycles + rng.uniform()))
+        heard += _gaussian(rng, count) * (rate / 10 ** (esn0_db / 10)) ** 0.5
+        lines = [(faults.tone_db, offset + rng.uniform(-0.5, 0.5)) for _ in range(faults.tones)]
+        for level, frequency in [(faults.dc_db, 0), *lines]:
+            if level is not None:
+                phase = rng.uniform() + frequency * symbols
+                heard += 10 ** (level / 20) * np.exp(2j * np.pi * phase)
+        hit = np.flatnonzero(rng.random(count) < faults.impulses)
+        heard[hit] += _gaussian(rng, len(hit)) * 10 ** (_IMPULSE_DB / 20)
+        heard *= 10 ** (rng.uniform(-40, 40) / 20)
+        columns.append(1j * heard.conj() if faults.swapped else heard)
+    return (np.stack(columns, 1) if antennas > 1 else columns[0]).astype(np.complex64)

@@ -18,9 +18,9 @@ REACH = 24
 #: Over pure noise, the search's measure for 224 symbols has a standard deviation of 0.07.
 _TRIGGER = 0.27
 #: The sampling phases that are tried.
-_PHASES = 4
+PHASES = 4
 #: Below this Es/N0, as a ratio, what was fitted is noise.
-_WEAKEST = 0.35
+WEAKEST = 0.35
 
 
 class Lock(NamedTuple):
@@ -51,6 +51,17 @@ def refine(
     return Lock(tuning, fit_taps(front.read(tuning, 0, len(known)), known, tap_count))
 
 
+def best_phase(responses: Array) -> int:
+    """The best of the (phases, ..., taps) responses, where any middle axis is the antenna.
+
+    One sample a symbol folds the band's edges over, and the best phase loses least by that.
+    """
+    tap_count = responses.shape[-1]
+    spectra = np.abs(scipy.fft.fft(responses, 32 if tap_count <= 16 else 2 * tap_count)) ** 2
+    spectra = spectra.reshape(len(spectra), -1, spectra.shape[-1]).sum(1)
+    return int(np.argmax(np.log(spectra + 0.2 * spectra.mean() + 1e-30).sum(1)))
+
+
 class PreambleSearch:
     """For `symbols` that are one period over and over, each time with one of these `signs`."""
 
@@ -69,26 +80,36 @@ class PreambleSearch:
         turns = np.exp(-2j * np.pi * self._aliases[:, None] * np.arange(heard))
         self._alias_turns = turns.astype(np.complex64)
 
-    def search(self, symbols: Array) -> tuple[int, float | None]:
+    def search(self, symbols: Array, *others: Array) -> tuple[int, float | None]:
         """The first likely start of a preamble and its frequency, or how far there is none.
 
         It compares each period with the next, so neither gain, echoes nor frequency matter. The
-        frequency is known only up to a multiple of one cycle a period.
+        frequency is known only up to a multiple of one cycle a period. `others` are the same
+        symbols from further antennas.
         """
-        hops, lag, reach = len(symbols) // HOP, self.period // HOP, len(self._pattern)
-        rows = symbols[: hops * HOP].reshape(hops, HOP)
-        match = np.correlate(np.einsum("ij,ij->i", rows[lag:], rows[:-lag].conj()), self._pattern)
-        parts = rows.view(np.float32)
-        energy = np.correlate(
-            np.einsum("ij,ij->i", parts, parts),
-            np.full(reach + lag, 1 - 1 / len(self._signs), np.float32),
-        )
+        reach, (match, energy) = len(self._pattern), self._match(symbols)
+        if others:  # each counts alike, whatever its gain, and their noise adds up as a root
+            pairs = [(match, energy), *map(self._match, others)]
+            match = np.sum([each / (power + 1e-30) for each, power in pairs], 0)
+            energy = np.full(len(match), len(pairs) ** 0.5)
         size, judged = np.abs(match), len(match) - reach
         (triggers,) = np.nonzero(size[:judged] > _TRIGGER * energy[:judged])
         if not triggers.size:
             return judged * HOP, None
         peak = triggers[0] + int(np.argmax(size[triggers[0] : triggers[0] + reach + 1]))
         return int(peak) * HOP, float(np.angle(match[peak])) / (2 * np.pi * self.period)
+
+    def _match(self, symbols: Array) -> tuple[Array, Array]:
+        """At each hop, how well each period repeats the last, and the most that it could."""
+        hops, lag = len(symbols) // HOP, self.period // HOP
+        rows = symbols[: hops * HOP].reshape(hops, HOP)
+        match = np.correlate(np.einsum("ij,ij->i", rows[lag:], rows[:-lag].conj()), self._pattern)
+        parts = rows.view(np.float32)
+        energy = np.correlate(
+            np.einsum("ij,ij->i", parts, parts),
+            np.full(len(self._pattern) + lag, 1 - 1 / len(self._signs), np.float32),
+        )
+        return match, energy
 
     def _responses(self, rows: Array) -> Array:
         """Each row's correlation with the preamble, at 2 REACH lags."""
@@ -100,17 +121,15 @@ class PreambleSearch:
     ) -> Lock | None:
         """The lock on a preamble that starts about as `near` says, or None if it is no preamble."""
         count = len(self._symbols) + 2 * REACH
-        rows = front.read(near, -REACH, count, _PHASES).reshape(count, _PHASES).T
+        rows = front.read(near, -REACH, count, PHASES).reshape(count, PHASES).T
         alias = 0
         if not told_frequency:
             energies = np.abs(self._responses(rows[0] * self._alias_turns)) ** 2
             alias = int(np.argmax([best_window(energy, tap_count)[1] for energy in energies]))
         responses = self._responses(rows * self._alias_turns[alias])
         lag, _ = best_window(np.sum(np.abs(responses) ** 2, 0), tap_count)
-        # One sample a symbol folds the band's edges over. Take the phase at which that costs least.
-        spectra = np.abs(scipy.fft.fft(responses[:, lag : lag + tap_count], 32)) ** 2
-        phase = int(np.argmax(np.log(spectra + 0.2 * spectra.mean() + 1e-30).sum(1)))
-        start = near.time_at(lag - REACH + phase / _PHASES)
+        phase = best_phase(responses[:, lag : lag + tap_count])
+        start = near.time_at(lag - REACH + phase / PHASES)
         tuning = Tuning(start, near.step, near.frequency + self._aliases[alias])
         lock = refine(front, tuning, self._symbols, tap_count, 2, told_frequency)
-        return lock if lock.fit.esn0 > _WEAKEST else None
+        return lock if lock.fit.esn0 > WEAKEST else None

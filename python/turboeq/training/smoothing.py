@@ -230,12 +230,15 @@ class SmoothingRule(Rule):
         return np.linalg.norm(self._estimate.fit.taps[..., symbols], axis=0).T
 
     def start_from(self, taps: Array, doubt: float, noise_var: float) -> None:
-        errors = np.full((1, len(taps)), (doubt + 1e-6 * noise_var) / len(taps))
-        response = Response.unknown(len(taps)).with_snapshots(Snapshots(taps[None], errors, 0))
-        noise = [NoiseLevel(noise_var, _GIVEN_NOISE_WEIGHT)]
+        """It also takes (branches, taps), with the doubt and the noise of each branch."""
+        rows = np.atleast_2d(taps)
+        errors = np.full((1, rows.size), (doubt + 1e-6 * noise_var) / rows.shape[1])
+        snapshot = Snapshots(rows.reshape(1, -1), errors, 0)
+        response = Response.unknown(rows.size).with_snapshots(snapshot)
+        noise = [NoiseLevel(noise_var, _GIVEN_NOISE_WEIGHT) for _ in rows]
         self._statistics = Statistics(response, noise, rung_of(2 * self.link.frame_length))
         self._forget_frames()
-        self.taps, self.noise_var = taps, noise_var
+        self.taps, self.noise_var = rows.T.ravel(), noise_var
 
     def state(self) -> dict[str, Any]:
         statistics = self._statistics

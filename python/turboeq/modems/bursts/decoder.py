@@ -1,39 +1,43 @@
-"""Decodes one burst, given a lock on its preamble."""
+"""The quick decoder: one burst of version 1 on one antenna, given a lock on its preamble."""
 
-import math
-from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+import copy
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from ... import checks
-from ...conventions import Array
 from ...equalizers.known_channel import ShorteningEqualizer
+from ...equalizers.linear import EpEqualizer
 from ...link import Link
 from ...receivers.adaptive import AdaptiveReceiver, default_memory, filter_length_for
-from ...receivers.received import Received
+from ...receivers.received import Received, joined
 from ...receivers.turbo import TurboReceiver
+from ...sync.antennas import MirroredFront
 from ...sync.front_end import FrontEnd
 from ...sync.loops import ClockLoop
 from ...sync.preamble import Lock, PreambleSearch, refine
 from ...sync.sounding import sound
 from ...training.tracking import TrackingRule
-from .format import HEADER_LINK, PAYLOAD_START, PREAMBLE, SIGNS, TAIL, BurstFormat, Header
+from .format import HEADER_LINK, PAYLOAD_START, PREAMBLE, SIGNS, TAIL, VERSION, BurstFormat, Header
+from .packet import Packet, packet_of
 
 SEARCH = PreambleSearch(PREAMBLE, SIGNS)
 #: Echoes over six symbols, and the pulse's skirts on either side.
 TAP_COUNT = 14
+#: One period of the preamble.
+_MOST_TAPS = 32
 #: Symbols from which the frequency or the clock is measured, and how often the clock is.
-_PIECE, _CLOCK_PIECES = 1000, 3
+PIECE, _CLOCK_PIECES = 1000, 3
 #: Standard deviations of the timing at the first measurement, in symbols, and of the clock's error.
 _FIRST_CLOCK = 0.02, 1e-4
 #: Tried in turn while the first frame fails, in cycles over a piece: the preamble leaves about as
 #: much.
 _FREQUENCY_TRIES = (0, 0.07, -0.07)
 #: By the first frame, the taps will have moved by about this share of their energy.
-_TAP_DRIFT = 0.003
+TAP_DRIFT = 0.003
 #: Turbo iterations for a header.
-_HEADER_ITERATIONS = 3
+HEADER_ITERATIONS = 3
 
 
 def receiver_defaults(link: Link) -> dict[str, Any]:
@@ -46,35 +50,34 @@ def receiver_defaults(link: Link) -> dict[str, Any]:
     }
 
 
-class BurstDetail(NamedTuple):
-    header: Header
-    #: (frames, k) decoded bits, and (frames, n) LLRs of the equalizer.
-    bits: Array
-    llr: Array
-
-
-@dataclass(frozen=True)
-class Packet:
-    """One burst's payload, and how it arrived."""
-
-    #: None only with keep_failed, for a burst whose CRC failed.
-    payload: bytes | None
-    sequence: int
-    #: The sample of the stream at which the first symbol arrived by the strongest path.
-    position: int
-    esn0_db: float
-    #: In cycles a symbol.
-    frequency_offset: float
-    #: One a symbol, at the burst's start.
-    taps: Array
-    #: Turbo iterations a frame.
-    iterations: float
-    #: Internal: what a link test needs.
-    detail: BurstDetail | None = field(default=None, repr=False)
-    #: Whether I and Q were swapped. The frequency and the taps are then those after swapping back.
-    swapped: bool = False
-    #: With keep_symbols, the frames' equalized symbols, pilots included.
-    symbols: Array | None = field(default=None, repr=False)
+def frame_receiver(
+    form: BurstFormat, given: TurboReceiver | None, antennas: int = 1, keep_symbols: bool = False
+) -> tuple[TurboReceiver, int]:
+    """The `given` receiver once checked, or else the usual one; and the taps to start it with."""
+    link, is_short = form.link, form.framing.version == VERSION
+    if given is not None:
+        receiver = checks.instance("receiver", given, TurboReceiver)
+    elif is_short:
+        receiver = AdaptiveReceiver(link, **receiver_defaults(link))
+    else:
+        equalizer = EpEqualizer([1], link.constellation, 1, self_iterations=1)
+        receiver = TurboReceiver(link, equalizer, 6, rule=TrackingRule(form.framing.most_taps))
+    if receiver.link is not link:
+        raise ValueError("the receiver must be one for the same link")
+    if receiver.branches.samples_per_symbol != 1 or receiver.branches.antennas not in (1, antennas):
+        raise ValueError(
+            f"the receiver must take one sample a symbol from {antennas} antennas, not "
+            f"{receiver.branches.samples_per_symbol} from {receiver.branches.antennas}"
+        )
+    most = _MOST_TAPS if is_short else form.framing.most_taps
+    tap_count = checks.integer(
+        "the rule's tap_count", receiver.rule.tap_count or TAP_COUNT, 4, most
+    )
+    # A rule that cannot start from a preamble says so here, rather than at the first burst.
+    receiver.start_from(np.ones(tap_count, np.complex64), 0, 1, np.empty(0, np.complex64))
+    receiver.warns = False
+    receiver.keep_symbols |= bool(keep_symbols)
+    return receiver, tap_count
 
 
 class BurstDecoder:
@@ -84,21 +87,19 @@ class BurstDecoder:
         self, form: BurstFormat, front: FrontEnd, receiver: TurboReceiver | None = None
     ) -> None:
         self._format, self._front, self.link = form, front, form.link
-        usual = receiver or AdaptiveReceiver(self.link, **receiver_defaults(self.link))
-        self._frames: TurboReceiver = checks.instance("receiver", usual, TurboReceiver)
-        if self._frames.link is not self.link:
-            raise ValueError("the receiver must be one for the same link")
-        self.tap_count = checks.integer(
-            "the rule's tap_count", self._frames.rule.tap_count or TAP_COUNT, 4, 32
-        )
+        self._frames, self.tap_count = frame_receiver(form, receiver)
         flat = np.ones(self.tap_count, np.complex64)
-        # A rule that cannot start from a preamble says so here, rather than at the first burst.
-        self._frames.start_from(flat, 0, 1, np.empty(0, np.complex64))
         equalizer = ShorteningEqualizer(
             flat, "qpsk", 1, filter_length=filter_length_for(self.tap_count)
         )
-        self._headers = TurboReceiver(HEADER_LINK, equalizer, _HEADER_ITERATIONS)
-        self._frames.warns = self._headers.warns = False
+        self._headers = TurboReceiver(HEADER_LINK, equalizer, HEADER_ITERATIONS)
+        self._headers.warns = False
+
+    def mirrored(self) -> "BurstDecoder":
+        """The same decoder, for a stream whose I and Q are swapped."""
+        twin = copy.copy(self)
+        twin._front = MirroredFront(self._front)
+        return twin
 
     def read_header(self, lock: Lock) -> Header | None:
         """The header, or None if its check fails."""
@@ -112,7 +113,7 @@ class BurstDecoder:
     def decode(self, lock: Lock, header: Header, told: bool = False) -> Packet:
         """If `told`, the lock's frequency and clock are the true ones, and stay as they are."""
         form, frames = self._format, self._format.frames_for(header.length)
-        first = min(max(_PIECE // self.link.frame_length, 1), frames)
+        first = min(max(PIECE // self.link.frame_length, 1), frames)
         # The first frames, once decoded, fix the frequency far better than the preamble can.
         known = header.symbols()
         rough = refine(self._front, lock.tuning, known, self.tap_count, 1, told)
@@ -144,27 +145,14 @@ class BurstDecoder:
             # Echoes that fade against each other look like a clock error, so try without steering.
             again = self._demodulate(lock, frames, True)
             parts = max(parts, again, key=lambda run: sum(part.ok.sum() for part in run))
-        bits, llr, iterations = (
-            np.concatenate([getattr(part, name) for part in parts])[:frames]
-            for name in ("bits", "llr", "iterations")
-        )
-        position = lock.tuning.start + int(np.argmax(np.abs(lock.fit.taps))) * lock.tuning.step
-        return Packet(
-            form.payload(header, bits),
-            header.sequence,
-            round(position),
-            10 * math.log10(lock.fit.esn0 + 1e-9),
-            float(lock.tuning.frequency),
-            lock.fit.taps,
-            float(iterations.mean()),
-            BurstDetail(header, bits, llr),
-        )
+        received = joined(parts, 0, frames)
+        return packet_of(form, header, received, lock.tuning, lock.fit.taps, lock.fit.esn0)
 
     def _demodulate(self, lock: Lock, frames: int, hold_clock: bool) -> list[Received]:
         """Runs the receiver on the first frames, steering the clock to hold the taps in place."""
         receiver, front, length = self._frames, self._front, self.link.frame_length
         tuning, lead, scale = lock.tuning, receiver.stream.history + 1, self._format.scale
-        doubt = (lock.fit.doubt + _TAP_DRIFT * lock.fit.esn0 * lock.fit.noise_var) * scale**2
+        doubt = (lock.fit.doubt + TAP_DRIFT * lock.fit.esn0 * lock.fit.noise_var) * scale**2
         receiver.start_from(
             lock.fit.taps * scale,
             float(doubt),
@@ -175,7 +163,7 @@ class BurstDecoder:
         # The preamble chose the best sampling phase, so the loop only has to hold it.
         clock, decoded, sounded = ClockLoop(*_FIRST_CLOCK, roll_off=0), 0, 0.0
         done, end = PAYLOAD_START, PAYLOAD_START + frames * length + min(receiver.lookahead, TAIL)
-        piece = max(_PIECE // length, 1) * length
+        piece = max(PIECE // length, 1) * length
         while done < end:
             count = min(
                 piece * (_CLOCK_PIECES if parts else 1) + receiver.lookahead * (not parts),

@@ -1,5 +1,5 @@
-"""The burst format, version 1. docs/formats.md describes it. Recorded bursts depend on all of
-it."""
+"""The burst format, versions 1 and 2. docs/formats.md describes it. Recorded bursts depend on all
+of it."""
 
 import struct
 import zlib
@@ -14,6 +14,7 @@ from ...conventions import Array, kernels
 from ...link import Link
 from ...modulation.constellation import Constellation
 
+#: What a link sends unless its `burst_version` says otherwise.
 VERSION = 1
 MAX_PAYLOAD = 8192
 ROLL_OFF = 0.35
@@ -30,6 +31,31 @@ HEADER_LINK = Link(ConvolutionalCode(64, (0o133, 0o171, 0o165)), "qpsk")
 LEAD, TAIL = 24, 48
 PAYLOAD_START = len(PREAMBLE) + HEADER_LINK.frame_length + LEAD
 _FIELDS = struct.Struct(">BBHH")
+
+
+@dataclass(frozen=True)
+class Framing:
+    """All in which the versions differ."""
+
+    version: int
+    preamble: Array
+    signs: Array
+    tail: int
+    #: The longest window of taps that the preamble can measure.
+    most_taps: int
+
+    @property
+    def payload_start(self) -> int:
+        return len(self.preamble) + HEADER_LINK.frame_length + LEAD
+
+
+#: Version 2 is for echoes of hundreds of symbols: its word and its tail outlast them.
+_LONG_SIGNS = np.array([1, 1, -1], np.float32)
+_LONG_WORD = Constellation("qpsk").map(kernels.random_bits(1024, 3))
+FRAMINGS = {
+    1: Framing(1, PREAMBLE, SIGNS, TAIL, 80),
+    2: Framing(2, np.outer(_LONG_SIGNS, _LONG_WORD).ravel(), _LONG_SIGNS, 320, 256),
+}
 
 
 def default_link() -> Link:
@@ -57,7 +83,8 @@ class Header:
     def symbols(self) -> Array:
         """The preamble and the header."""
         check = zlib.crc32(self.pack()).to_bytes(4, "big")[2:]
-        return np.concatenate([PREAMBLE, HEADER_LINK.transmit(_to_bits(self.pack() + check))])
+        coded = HEADER_LINK.transmit(_to_bits(self.pack() + check))
+        return np.concatenate([FRAMINGS.get(self.version, FRAMINGS[VERSION]).preamble, coded])
 
     @staticmethod
     def parse(bits: Array) -> "Header | None":
@@ -81,10 +108,11 @@ class BurstFormat:
             raise ValueError(
                 "a burst needs a link without a waveform, whose code ends with each frame"
             )
+        self.framing = FRAMINGS[link.burst_version]
         self.scale = np.float32(link.constellation.energy**-0.5)
         k = link.code.k
         self._whitening = kernels.random_bits(self.frames_for(MAX_PAYLOAD) * k, 1)
-        self._fill_frames = -(-TAIL // link.frame_length)
+        self._fill_frames = -(-self.framing.tail // link.frame_length)
         self._fill = kernels.random_bits(self._fill_frames * k, 2).reshape(-1, k)
         sample = link.transmit(self._fill) * self.scale
         self._lead = sample[-LEAD:]
@@ -104,7 +132,8 @@ class BurstFormat:
         return -(-8 * (length + 4) // self.link.code.k)
 
     def symbols_for(self, length: int) -> int:
-        return PAYLOAD_START + self.frames_for(length) * self.link.frame_length + TAIL
+        frames = self.frames_for(length) * self.link.frame_length
+        return self.framing.payload_start + frames + self.framing.tail
 
     def frame_bits(self, header: Header, payload: bytes) -> Array:
         """(frames, k): the payload, a CRC-32 over header and payload, and zeros, all whitened."""
@@ -125,9 +154,13 @@ class BurstFormat:
             else None
         )
 
+    def start_symbols(self, header: Header) -> Array:
+        """All that comes before the frames."""
+        return np.concatenate([header.symbols(), self._lead])
+
     def symbols(self, header: Header, bits: Array) -> Array:
         """A burst with these frames, at unit mean energy."""
         frames = self.link.transmit(np.vstack([bits, self._fill]))[
-            : len(bits) * self.link.frame_length + TAIL
+            : len(bits) * self.link.frame_length + self.framing.tail
         ]
-        return np.concatenate([header.symbols(), self._lead, frames * self.scale])
+        return np.concatenate([self.start_symbols(header), frames * self.scale])

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ...conventions import kernels
-from .decoder import Packet
 from .format import known_payload
+from .packet import Packet
 from .receiver import BurstReceiver
 
 

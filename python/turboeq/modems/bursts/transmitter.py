@@ -7,7 +7,7 @@ from ...conventions import Array
 from ...link import Link
 from ...waveforms.pulses import PULSE_SPAN
 from ...waveforms.shaping import PulseShaper
-from .format import MAX_PAYLOAD, ROLL_OFF, VERSION, BurstFormat, Header, known_payload
+from .format import MAX_PAYLOAD, ROLL_OFF, BurstFormat, Header, known_payload
 
 
 class BurstTransmitter:
@@ -61,7 +61,8 @@ class BurstTransmitter:
     def _burst(self, payload: bytes, is_test: bool) -> Array:
         if len(payload) > MAX_PAYLOAD:
             raise ValueError(f"a burst carries at most {MAX_PAYLOAD:,} bytes, not {len(payload):,}")
-        header = Header(VERSION, is_test, self._format.mode, len(payload), self.sequence)
+        version = self._format.framing.version
+        header = Header(version, is_test, self._format.mode, len(payload), self.sequence)
         self.sequence = (self.sequence + 1) % (1 << 16)
         symbols = self._format.symbols(header, self._format.frame_bits(header, payload))
         return self._shaper.shape(np.pad(symbols, (0, 2 * PULSE_SPAN + self._padding)))
