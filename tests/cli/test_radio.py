@@ -178,7 +178,10 @@ top.connect(native.PacketBlock("bursts", BurstSource(iter(np.ones((2, 500), "F")
 top.run()
 """
     # Fresh memory is filled with 1, so the sink's uninitialised count is positive.
-    environment = os.environ | {"MALLOC_PERTURB_": "254"}
+    environment = os.environ | {
+        "MALLOC_PERTURB_": "254",
+        "GLIBC_TUNABLES": "glibc.malloc.tcache_count=0",
+    }
     subprocess.run([sys.executable, "-c", program], check=True, timeout=100, env=environment)
     ends = [int(end) for end in re.findall(r"end (\d+)", (folder / "air.log").read_text())]
     lead = int(ends[0] == 1)  # the silent sample that primes the sink, unless that dropped it
@@ -199,7 +202,7 @@ def test_both_channels_of_a_radio_are_heard_and_recorded(folder, loop, rng):
     heard = each_half_deaf(sent, rng)
     heard[:, 0].tofile("air")
     heard[:, 1].tofile("air.1")
-    options = ["--channels", 2, "--duration", 60, "--record", "both.sigmf-meta"]
+    options = ["--channels", 2, "--duration", 20, "--record", "both.sigmf-meta"]
     turboeq("rx", "-o", "out.bin", *options, *loop)
     assert arrived(folder)
     recorded = next(Recording("both.sigmf-meta", raw_channels=1).chunks())

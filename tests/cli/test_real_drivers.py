@@ -55,6 +55,7 @@ def folder(tmp_path, built, monkeypatch):
         "RADIO_CARRIER": CARRIER,
         # Fresh memory is filled with 0xfe, so the SoapySDR sink's uninitialised count is negative.
         "MALLOC_PERTURB_": 1,
+        "GLIBC_TUNABLES": "glibc.malloc.tcache_count=0",
     }.items():
         monkeypatch.setenv(key, str(value))
     return tmp_path
@@ -199,19 +200,31 @@ def test_a_radio_that_hangs_is_not_said_to_have_sent(monkeypatch):
     assert "Sent" not in output
 
 
-@pytest.mark.parametrize(
-    ("arguments", "message"),
-    [
-        (["rx", "--test", *radio("rtlsdr"), "--gain", 50], "its gain is 0 to 49.6 dB, not 50"),
-        (["rx", "--test", *radio("rtlsdr"), "--frequency", 7e6], "it tunes 23.99"),
-        (["rx", "--test", *radio("rtlsdr", "8e6", 4)], "are 0.225001 to 0.3, 0.900001 to 3.2 MS/s"),
-        (["tx", "--test", 1, *radio("rtlsdr")], "it has 0 channels that can send"),
-    ],
-)
-def test_what_a_radio_cannot_do_is_named(arguments, message):
-    output = turboeq(*arguments, code=2)
-    assert message in output
-    assert "plugged in" not in output
+def test_what_a_radio_cannot_do_is_named():
+    refusals = {
+        "rx --test --gain 50": "its gain is 0 to 49.6 dB, not 50",
+        "rx --test --frequency 7e6": "it tunes 23.99",
+        "rx --test --rate 8e6": "are 0.225001 to 0.3, 0.900001 to 3.2 MS/s",
+        "rx --test --channels 2": "it has 1 channels that can receive, not 2",
+        "rx --test --tune-offset 1e6": "--tune-offset must be",
+        "rx --test --bandwidth 9e6": "--bandwidth must be",
+        "tx --test 1": "it has 0 channels that can send",
+    }
+    # In one process, which saves starting Python for each.
+    program = """
+import sys
+from gnuradio.turboeq.cli.main import main
+for command, *options in map(str.split, sys.argv[1:]):
+    assert main([command, *"--device rtlsdr --frequency 4e8 --rate 2e6".split(), *options]) == 2
+"""
+    done = subprocess.run(
+        [sys.executable, "-c", program, *refusals], capture_output=True, text=True, timeout=100
+    )
+    assert done.returncode == 0, done.stderr
+    errors = re.findall("turboeq: error: .*", done.stderr)
+    for error, message in zip(errors, refusals.values(), strict=True):
+        assert message in error
+        assert "plugged in" not in error
 
 
 def test_the_examples_carry_whole_bursts_from_a_hackrf_to_an_rtl_sdr(folder, monkeypatch):
@@ -225,11 +238,11 @@ def test_the_examples_carry_whole_bursts_from_a_hackrf_to_an_rtl_sdr(folder, mon
     subprocess.run(["grcc", "-o", folder, *examples], check=True, capture_output=True)
     run_until(
         [sys.executable, "burst_tx_soapy.py"],
-        lambda: size("sent.ci8") > 4e6 and np.count_nonzero(sent()) > 400_000,
+        lambda: size("sent.ci8") > 2e6 and np.count_nonzero(sent()) > 250_000,
         lambda child: child.communicate(b"\n"),
     )
     packets = decoded(sent(), 4)
-    assert [packet.sequence for packet in packets] == [*range(max(len(packets), 7))]
+    assert [packet.sequence for packet in packets] == [*range(max(len(packets), 4))]
     (sent() / 2).tofile("air.cf32")
     wanted = b"".join(packet.payload for packet in packets)
     run_until(

@@ -57,6 +57,10 @@ def test_a_shipped_link_is_found_by_name_unless_a_file_has_it(run):
     for path in (tq.EXAMPLES / "links").glob("*.toml"):
         assert link_path(path.stem.replace("-", "_")) == path
         assert link_path(path.stem.replace("_", "-")) == path
+    for name in ("fast_fading", "long-echo"):
+        run(f"tx in.bin -o air.sigmf-meta --link {name}")
+        run(f"rx air.sigmf-meta -o out.bin --link {name}")
+        assert arrived()
     run("tx in.bin -o air.cf32 --link qpsk-ldpc")
     assert "same --link" in run("rx air.cf32 -o out.bin", 1)
     run("rx air.cf32 -o out.bin --link qpsk_ldpc")
@@ -190,7 +194,8 @@ def test_the_plot_has_a_spectrum_always_and_the_rest_when_a_burst_was_heard(run,
     def coloured_panels(name):
         image = matplotlib.image.imread(name)[..., :3]
         return [
-            np.mean(np.ptp(panel, axis=2) > 0.1) > 1e-3 for panel in np.array_split(image, 3, 1)
+            np.mean(np.ptp(panel[:, 100:-100], axis=2) > 0.1) > 1e-3
+            for panel in np.array_split(image, 3, 1)
         ]
 
     sent = bursts(run)

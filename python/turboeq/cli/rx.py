@@ -13,7 +13,6 @@ from .. import checks
 from ..files.coherent import CoherentRecordings
 from ..files.recordings import RecordingWriter
 from ..modems.bursts import transfer
-from ..modems.bursts.format import VERSION
 from .devices import Radio, add_radio_options, refuse_device_options, sample_rate
 from .dropouts import DriverReports
 from .options import add_command, add_format, one_of, progress_bar, refuse_overwrite
@@ -189,7 +188,10 @@ def _listening(
                 options.record,
                 listener.rate or sample_rate(options),
                 options.frequency,
-                {"format_version": VERSION, "samples_per_symbol": listener.samples_per_symbol},
+                {
+                    "format_version": listener.link.burst_version,
+                    "samples_per_symbol": listener.samples_per_symbol,
+                },
                 len(listener.surveys),
             )
             listener.writer = stack.enter_context(contextlib.closing(writer))

@@ -75,7 +75,8 @@ class Findings:
             rate = f"--rate {self._rate:.9g} " if self._is_radio else ""
             advice.append(f"{rate}--sps {samples:.4g}")
         if (offset := abs(signal.centre) * samples) > self._max_offset:
-            advice.append(f"--max-offset {math.ceil(10 * (offset + _CENTRE_SLACK)) / 10:g}")
+            tenths = min(math.ceil(10 * (offset + _CENTRE_SLACK)), math.floor(10 * samples / 2))
+            advice.append(f"--max-offset {tenths / 10:g}")
         if advice:
             return f"{text} lies at about {where}: try {' '.join(advice)}"
         return (

@@ -10,9 +10,10 @@ from ..config.link_file import LinkFile
 from ..conventions import Array
 from ..files.recordings import RecordingWriter
 from ..modems.bursts import transfer
-from ..modems.bursts.decoder import TAP_COUNT, Packet, receiver_defaults
+from ..modems.bursts.decoder import TAP_COUNT, receiver_defaults
 from ..modems.bursts.format import default_link
 from ..modems.bursts.link_test import LinkTest
+from ..modems.bursts.packet import Packet
 from ..modems.bursts.receiver import BurstReceiver
 from ..receivers.adaptive import AdaptiveReceiver
 from ..sync.survey import Survey
@@ -72,7 +73,7 @@ class Listener:
         self._receivers = _receivers(options, samples_per_symbol, channels)
         self._first = next(iter(self._receivers.values()))
         self.samples_per_symbol, self.rate = self._first.samples_per_symbol, rate
-        self.counts = self._first.counts
+        self.link, self.counts = self._first.link, self._first.counts
         self.tests = {
             name: LinkTest(receiver) for name, receiver in self._receivers.items() if options.test
         }

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from matplotlib.backend_bases import FigureCanvasBase
 
-from ..modems.bursts.decoder import Packet
+from ..conventions import Array
 from ..modems.bursts.format import ROLL_OFF
+from ..modems.bursts.packet import Packet
 from ..simulation.plots import COLOURS, new_figure, save
 from ..sync.survey import Survey
 
@@ -51,7 +52,7 @@ def _say(axis: Any, text: str) -> None:
     axis.set(xticks=[], yticks=[])
 
 
-def _decibels(power: Any, reach: float) -> Any:
+def _decibels(power: Array, reach: float) -> Array:
     return 10 * np.log10(np.maximum(power, power.max() * 10 ** (-reach / 10)))
 
 
@@ -81,13 +82,12 @@ def _draw_spectra(
 
 def _draw_channel(axis: Any, packet: Packet) -> None:
     power = np.abs(packet.taps).astype(float) ** 2
-    # One row for each antenna, whichever way round they come: there are more taps than antennas.
-    rows = np.atleast_2d(power if power.ndim == 1 or len(power) < power.shape[1] else power.T)
-    delays = np.arange(rows.shape[1]) - np.argmax(rows.sum(0))
-    for row, colour in zip(_decibels(rows / rows.max(), _CHANNEL_RANGE), COLOURS, strict=False):
-        axis.vlines(delays, -_CHANNEL_RANGE, row, colour, lw=1)
-        axis.plot(delays, row, "o", color=colour, ms=3)
+    delays = np.arange(len(power)) - np.argmax(power)
+    levels = _decibels(power / power.max(), _CHANNEL_RANGE)
+    axis.vlines(delays, -_CHANNEL_RANGE, levels, COLOURS[0], lw=1)
+    axis.plot(delays, levels, "o", ms=3)
     axis.set(title=f"Channel of burst {packet.sequence}", ylim=(-_CHANNEL_RANGE, 3))
+    axis.xaxis.get_major_locator().set_params(integer=True)
 
 
 def _draw_symbols(axis: Any, packet: Packet) -> None:

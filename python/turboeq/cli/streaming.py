@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -55,7 +56,7 @@ class Sender:
     def __init__(self, radio: Radio) -> None:
         self._radio = radio
         self.play_out = PlayOut(radio.rate)
-        self.sent = 0
+        self.sent = self._samples_given = 0
         self.was_interrupted = False
 
     def send(self, bursts: Iterator[Array]) -> None:
@@ -74,7 +75,9 @@ class Sender:
             if self.was_interrupted:
                 break
             self.sent += 1
+            self._samples_given += len(burst)
             yield burst
+        self._samples_given = sys.maxsize  # from here on, silence is always waiting
         yield np.zeros(math.ceil(_TAIL_SECONDS * self._radio.rate), np.complex64)
 
     def _watch(self, runs: Callable[[], bool]) -> None:
@@ -82,7 +85,7 @@ class Sender:
         while runs():
             before, taken = taken, self._radio.block.nitems_read(0)
             self.play_out.update(taken, time.monotonic())
-            idle_polls = idle_polls + 1 if taken == before else 0
+            idle_polls = idle_polls + 1 if before == taken < self._samples_given else 0
             if idle_polls * _POLL_SECONDS > _STALL_SECONDS:
                 raise RuntimeError(
                     f"the radio has stopped taking samples. Of the {self.sent:,} bursts given to "

@@ -14,7 +14,7 @@ from ..config.link_file import LinkFile
 from ..conventions import Array
 from ..files.recordings import RecordingWriter
 from ..modems.bursts import transfer
-from ..modems.bursts.format import MAX_PAYLOAD, VERSION
+from ..modems.bursts.format import MAX_PAYLOAD
 from ..modems.bursts.transmitter import BurstTransmitter
 from ..sync.resampling import BurstResampler
 from .devices import Radio, add_radio_options, refuse_device_options, sample_rate
@@ -134,7 +134,10 @@ def _write(options: argparse.Namespace, bursts: _Bursts) -> None:
         options.output.with_suffix(".sigmf-meta"),
     ):
         refuse_overwrite(path, options.file, options.link)
-    fields = {"format_version": VERSION, "samples_per_symbol": transmitter.samples_per_symbol}
+    fields = {
+        "format_version": transmitter.link.burst_version,
+        "samples_per_symbol": transmitter.samples_per_symbol,
+    }
     with contextlib.closing(
         RecordingWriter(options.output, sample_rate(options), options.frequency, fields)
     ) as writer:

@@ -13,6 +13,8 @@ from ..equalizers.linear_estimators import silence_unusable
 #: Samples that are judged together, and the bins of their spectrum.
 _PIECE, _BINS = 1 << 17, 2048
 _WINDOW = np.blackman(_BINS).astype(np.float32)
+#: A mean of fewer spectra is too rough to show a band.
+_FEWEST_ROWS = 6
 #: A tone fills so many bins to either side of its own, and is compared with the median of so many.
 _TONE_REACH, _NEIGHBOURS = 3, 17
 #: A tone's bin has at least this many times the power of its neighbours.
@@ -58,6 +60,15 @@ def _spectrum(samples: Array) -> Array:
 
 def _without_tones(spectrum: Array) -> Array:
     return scipy.ndimage.median_filter(spectrum, _NEIGHBOURS, mode="wrap")
+
+
+def _loud_part(samples: Array) -> Array:
+    """Without the quiet before and after a burst."""
+    rows = samples[: len(samples) // _BINS * _BINS].reshape(-1, _BINS)
+    powers = np.square(np.abs(rows), dtype=float).mean(1)
+    loud = np.flatnonzero(powers >= (powers.min() + powers.max()) / 2)
+    is_long_enough = loud[-1] - loud[0] >= _FEWEST_ROWS
+    return rows[loud[0] : loud[-1] + 1].ravel() if is_long_enough else samples
 
 
 def _band(spectrum: Array) -> tuple[int, int] | None:
@@ -162,8 +173,11 @@ class Survey:
         return Tone(float(frequency), float(powers.sum() / spectrum.sum()))
 
     def strongest_signal(self) -> Signal | None:
-        if (spectra := self.spectra()) is None or (band := _band(spectra[2])) is None:
+        if self.spectra() is None:
+            return None
+        samples = _loud_part(self._loudest)
+        if (band := _band(_spectrum(samples))) is None:
             return None
         first, end = band
         centre, width = (first + end - 1) / 2 / _BINS - 0.5, (end - first) / _BINS
-        return Signal(centre, width, _symbol_rate(self._loudest, centre, width))
+        return Signal(centre, width, _symbol_rate(samples, centre, width))
