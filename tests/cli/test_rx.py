@@ -57,6 +57,7 @@ def test_a_shipped_link_is_found_by_name_unless_a_file_has_it(run):
     for path in (tq.EXAMPLES / "links").glob("*.toml"):
         assert link_path(path.stem.replace("-", "_")) == path
         assert link_path(path.stem.replace("_", "-")) == path
+    Path("in.bin").write_bytes(b"short")
     for name in ("fast_fading", "long-echo"):
         run(f"tx in.bin -o air.sigmf-meta --link {name}")
         run(f"rx air.sigmf-meta -o out.bin --link {name}")
