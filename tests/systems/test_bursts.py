@@ -20,10 +20,10 @@ def payloads(receiver, samples):
 @pytest.mark.parametrize(("length", "count"), [(0, 20), (1500, 100), (8192, 10)])
 def test_packets_arrive_through_all_impairments_at_once(rng, length, count):
     transmitter, receiver = tq.BurstTransmitter(), tq.BurstReceiver()
+    before = 0
     for sequence in range(count):
         sent = rng.bytes(length)
         heard = through_the_air(transmitter.burst(sent), 12, rng)
-        before = receiver._front.end
         (packet,) = receiver.receive(heard.samples)
         assert (packet.payload, packet.sequence) == (sent, sequence)
         assert packet.frequency_offset == pytest.approx(heard.frequency, abs=2e-4)
@@ -31,6 +31,7 @@ def test_packets_arrive_through_all_impairments_at_once(rng, length, count):
         assert (
             -6 <= packet.position - before - heard.start - 24 <= 30
         )  # the pulse's middle, and the echoes
+        before += len(heard.samples)
 
 
 @pytest.mark.parametrize(("frequency", "ppm"), [(0.04, 100), (-0.04, -100)])
@@ -164,6 +165,6 @@ def test_too_long_a_payload_is_refused():
 
 def test_the_samplers_carrier_does_not_drift():
     count, sampler = 100_003, kernels.Sampler([1, 1], 1)
-    found = sampler.sample(np.full(count, 1.5, np.complex64), 0, 1, count, 0.5, 0.3, 0.0123)
+    found = sampler.sample(np.full(count, 1.5, np.complex64), 0, 1, count, 0.5, 0.3, 0.0123, False)
     exact = np.exp(-2j * np.pi * (0.3 + 0.0123 * np.arange(count)))
     np.testing.assert_allclose(found, exact, rtol=0, atol=3e-5)

@@ -1,6 +1,5 @@
 """The quick decoder: one burst of version 1 on one antenna, given a lock on its preamble."""
 
-import copy
 from dataclasses import replace
 from typing import Any
 
@@ -13,7 +12,6 @@ from ...link import Link
 from ...receivers.adaptive import AdaptiveReceiver, default_memory, filter_length_for
 from ...receivers.received import Received, joined
 from ...receivers.turbo import TurboReceiver
-from ...sync.antennas import MirroredFront
 from ...sync.front_end import FrontEnd
 from ...sync.loops import ClockLoop
 from ...sync.preamble import Lock, PreambleSearch, refine
@@ -94,12 +92,6 @@ class BurstDecoder:
         )
         self._headers = TurboReceiver(HEADER_LINK, equalizer, HEADER_ITERATIONS)
         self._headers.warns = False
-
-    def mirrored(self) -> "BurstDecoder":
-        """The same decoder, for a stream whose I and Q are swapped."""
-        twin = copy.copy(self)
-        twin._front = MirroredFront(self._front)
-        return twin
 
     def read_header(self, lock: Lock) -> Header | None:
         """The header, or None if its check fails."""

@@ -11,6 +11,7 @@ from ...channels.base import checked_branches
 from ...conventions import Array, ArrayLike
 from ...link import Link
 from ...receivers.turbo import TurboReceiver
+from ...sync.antennas import MirroredFront
 from ...sync.cleaned_streams import CleanedStreams
 from ...sync.preamble import HOP, REACH, Lock, PreambleSearch, refine
 from ...sync.tuning import Tuning
@@ -78,11 +79,11 @@ class BurstReceiver:
         self._streams = CleanedStreams(self.samples_per_symbol, ROLL_OFF, self.antennas)
         receiver, self._tap_count = frame_receiver(form, receiver, self.antennas, keep_symbols)
         self._search = PreambleSearch(framing.preamble, framing.signs)
-        self._quick = (
-            BurstDecoder(form, self._streams.fronts[0], receiver)
-            if self.antennas == 1 and framing.version == VERSION
-            else None
-        )
+        #: The quick decoders, for the stream as it is and mirrored, if they can serve.
+        self._quick = self._mirrored = None
+        if self.antennas == 1 and framing.version == VERSION:
+            self._quick = BurstDecoder(form, self._streams.fronts[0], receiver)
+            self._mirrored = BurstDecoder(form, MirroredFront(self._streams.fronts[0]), receiver)
         self._wide = WideAcquisition(
             framing.preamble,
             self._search.period,
@@ -169,15 +170,14 @@ class BurstReceiver:
     def _decode(self, burst: _Burst, end: float) -> Packet | None:
         """The burst's packet, failed or not; or None while samples are still to come."""
         header, rate = burst.header, self.samples_per_symbol
-        if self._quick and burst.quick and not burst.packet:
+        swapped = bool(burst.wide and burst.wide.mirrored)
+        decoder = self._mirrored if swapped else self._quick
+        if decoder and burst.quick and not burst.packet:
             # The last taps, and a slow clock, reach into the tail but not beyond it.
             length = self.format.symbols_for(header.length) - REACH
             if not self._has(burst.quick.tuning.start + length * rate, end):
                 return None
-            decoder = self._quick.mirrored() if burst.wide and burst.wide.mirrored else self._quick
-            burst.packet = decoder.decode(burst.quick, header)
-            if decoder is not self._quick:
-                burst.packet = replace(burst.packet, swapped=True)
+            burst.packet = replace(decoder.decode(burst.quick, header), swapped=swapped)
         if burst.packet and burst.packet.payload is not None:
             return burst.packet
         lock = burst.wide = burst.wide or self._wide.acquire(self._streams.fronts, burst.near)
