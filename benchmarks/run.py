@@ -9,6 +9,7 @@ import moving
 import multicarrier
 import receivers
 import satellite
+import shortwave
 import simulator
 from gnuradio.turboeq.conventions import kernels
 
@@ -32,6 +33,9 @@ OTHERS = [
     moving.smoothing_scaling,
     bursts.burst_receiver,
     bursts.stream_receiver,
+    shortwave.shortwave,
+    shortwave.shortwave_modes,
+    shortwave.shortwave_noise,
     multicarrier.ftn_scaling,
     simulator.two_workers,
     simulator.link_share,

@@ -8,6 +8,7 @@ from .blocks.channels import channel_cc, noise_cc
 from .blocks.coding import decoder_fb, encoder_bb, transmitter_bc
 from .blocks.equalizer import equalizer_cf
 from .blocks.harq import harq_receiver_c, harq_transmitter_c
+from .blocks.hf import hf_receiver_c, hf_receiver_f, hf_transmitter_f
 from .blocks.meters import error_meter_bf, information_meter_ff
 from .blocks.modulation import (
     deinterleaver_bb,

@@ -310,6 +310,17 @@ def test_side_by_side(compiled):
     )
 
 
+def test_hf_loopback(compiled):
+    until = "os.path.getsize('heard.txt') > 0"
+    size = "open('heard.txt').read().startswith('CQ CQ') * 1"
+    assert live(compiled, name="hf_loopback", setting="set_snr_db(15)", until=until, result=size)
+
+
+def test_hf_sound_card_opens_one(compiled):
+    """It is not run: there is no sound card."""
+    assert "audio.source(" in (compiled.folder / "hf_sound_card.py").read_text()
+
+
 def test_burst_loopback(compiled):
     until = "os.path.getsize('received.bin') >= 15000"
     assert (

@@ -8,7 +8,10 @@ import scipy.ndimage
 import scipy.signal
 from gnuradio import turboeq as tq
 from gnuradio.turboeq.files.recordings import Recording
+from gnuradio.turboeq.modems.hf.audio import modulate
+from gnuradio.turboeq.modems.hf.message import message_bits
 from gnuradio.turboeq.modems.hf.modes import MODES
+from gnuradio.turboeq.modems.hf.transmitter import stream_body
 from support.signals import SHARED
 
 RATE, HF = 8000, SHARED / "hf"
@@ -186,6 +189,19 @@ def test_a_lost_preamble_does_not_lose_the_message(waveform, mode, rng):
     assert summary(heard(in_noise(echoed(signal), 28, rng, before=3))) == [
         (waveform, mode, payload)
     ]
+
+
+@pytest.mark.parametrize(("waveform", "mode"), [("4285", "600S"), ("110a", "1200S")])
+def test_idle_time_between_messages_gives_nothing(waveform, mode, rng):
+    found = MODES[waveform][mode]
+    bits = [
+        message_bits(found, TEXT),
+        np.zeros(300 * found.unit_bits // (1 + 9 * (waveform == "110a")), "u1"),
+    ]
+    bits += [message_bits(found, TEXT[::-1])] * (waveform == "4285")
+    audio = np.concatenate(list(modulate([found.preamble(), *stream_body(found, bits)], RATE)))
+    payloads = [message.payload for message in heard(in_noise(audio * 2, 20, rng))]
+    assert payloads == [TEXT, TEXT[::-1]][: len(bits) - 1]
 
 
 def test_it_doubts_the_blocks_that_are_wrong(rng):

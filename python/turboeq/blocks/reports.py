@@ -18,6 +18,16 @@ REPORT_SAMPLES = 20_000
 PATH_ROWS = 200
 
 
+class RecentPaths:
+    def __init__(self) -> None:
+        self._rows: deque[Array] = deque(maxlen=PATH_ROWS)
+
+    def with_rows(self, rows: Array) -> Any:
+        """Adds (instants, taps) magnitudes, and returns the message that shows the last ones."""
+        self._rows.extend(rows)
+        return pdu(np.pad(np.array(self._rows), ((PATH_ROWS - len(self._rows), 0), (0, 0))).ravel())
+
+
 class Reports:
     ports = ("status", "taps", "symbols", "paths")
 
@@ -28,7 +38,7 @@ class Reports:
     def restart(self) -> None:
         #: Frames reported; and since then the frames, their information, successes and iterations.
         self._frames, self._sums = 0, np.zeros(4)
-        self._paths: deque[Array] = deque(maxlen=PATH_ROWS)
+        self._paths = RecentPaths()
 
     def add(
         self, receiver: TurboReceiver, out: Received, last: bool, more: Callable[[], dict] = dict
@@ -42,9 +52,9 @@ class Reports:
         if out.symbols is not None and out.symbols.size:
             self._publish("symbols", pdu(out.symbols.ravel()))
         if out.paths is not None and out.paths.size:
-            self._paths.extend(out.paths.reshape(-1, out.paths.shape[-1]))
-            rows = np.pad(np.array(self._paths), ((PATH_ROWS - len(self._paths), 0), (0, 0)))
-            self._publish("paths", pdu(rows.ravel()))
+            self._publish(
+                "paths", self._paths.with_rows(out.paths.reshape(-1, out.paths.shape[-1]))
+            )
 
     def _report(self, receiver: TurboReceiver, more: dict) -> None:
         rule, (count, *sums) = receiver.rule, self._sums.tolist()

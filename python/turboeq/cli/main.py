@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ..conventions import kernels
-from . import campaigns, decode, demo, design, experiment_tools, rx, setup_help, tx
+from . import campaigns, decode, demo, design, experiment_tools, hf, rx, setup_help, tx
 
 # Each has add_commands(), whose parsers set `run` to a function that returns the exit code.
-_MODULES = (demo, setup_help, tx, rx, decode, campaigns, design, experiment_tools)
+_MODULES = (demo, setup_help, tx, rx, decode, hf, campaigns, design, experiment_tools)
 _READING_PARTS = ("simulate", "exit", "split", "decode", "tx", "rx")
 
 

@@ -1,66 +1,20 @@
 """Recordings of samples: SigMF, WAV and raw I/Q, read and written as streams."""
 
 import json
-import re
-import struct
 import tarfile
-from collections.abc import Iterator
+from collections.abc import Generator
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from .. import checks
-from ..conventions import Array, kernels
+from ..conventions import Array
 from .documents import Table, read_json
+from .sample_types import SampleType, wav_layout
 from .text import MEGABYTE, FileFormatError, PathLike, blaming, decode
 from .writing import write_atomically
 
 _META, _DATA = ".sigmf-meta", ".sigmf-data"
-_ALIASES = {
-    "cfile": "cf32",
-    "fc32": "cf32",
-    "complex": "cf32",
-    "fc64": "cf64",
-    "cs32": "ci32",
-    "cs16": "ci16",
-    "sc16": "ci16",
-    "cs8": "ci8",
-    "sc8": "ci8",
-}
 _MAX_META = 64 * MEGABYTE
-
-
-class SampleType:
-    """A SigMF datatype, such as cf32_le or cu8. Integers are scaled to a full range of -1 to 1."""
-
-    def __init__(self, name: Any) -> None:
-        text = str(name).strip().lower()
-        found = re.fullmatch(
-            r"([cr])(f32|f64|[iu](?:8|16|32))(?:_([lb])e)?", _ALIASES.get(text, text)
-        )
-        if not found:
-            raise ValueError(f"{name!r} is not a sample type such as cf32, ci16, ci8 or cu8")
-        self._parts = 2 if found[1] == "c" else 1
-        self.is_real = self._parts == 1
-        self._dtype = np.dtype(
-            f"{'>' if found[3] == 'b' else '<'}{found[2][0]}{int(found[2][1:]) // 8}"
-        )
-        self.size = self._parts * self._dtype.itemsize
-
-    def convert(self, data: bytes) -> Array:
-        stored = np.frombuffer(data, self._dtype, len(data) // self.size * self._parts)
-        # VOLK converts neither unsigned integers nor the other byte order.
-        if self._dtype.kind == "i" and self._dtype.isnative:
-            values = kernels.integers_to_floats(stored.view(np.uint8), self._dtype.itemsize)
-        else:
-            with np.errstate(all="ignore"):
-                values = stored.astype(np.float32)
-            if self._dtype.kind != "f":
-                half = 2.0 ** (8 * self._dtype.itemsize - 1)
-                values -= half - 0.5 if self._dtype.kind == "u" else 0
-                values /= half
-        return values.view(np.complex64) if self._parts == 2 else values.astype(np.complex64)
 
 
 def _sigmf_base(path: Path) -> tuple[Path, Path] | None:
@@ -118,7 +72,7 @@ class Recording:
         size = self._type.size * self.channels
         return None if self._bytes is None else max(self._bytes, 0) // size
 
-    def chunks(self, samples: int = 1 << 16) -> Iterator[Array]:
+    def chunks(self, samples: int = 1 << 16) -> Generator[Array, None, None]:
         """Each is (samples,), or (samples, channels) if there are several."""
         left = self.length
         with self.path.open("rb") as file:
@@ -194,31 +148,11 @@ class Recording:
         self._read_sigmf(document)
 
     def _read_wav(self, audio: bool) -> None:
-        # SDR programs often leave the sizes unset, which stock WAV readers refuse.
         with self.path.open("rb") as file:
-            head = file.read(MEGABYTE)
-        at, form = 12, b""
-        while head[:4] in (b"RIFF", b"RF64") and at + 8 <= len(head):
-            name, size = struct.unpack_from("<4sI", head, at)
-            at += 8
-            if name == b"data" and len(form) >= 16:
-                encoding, channels, rate, _, _, bits = struct.unpack_from("<HHIIHH", form)
-                encoding = form[24] if encoding == 0xFFFE and len(form) > 24 else encoding
-                if self._takes_several and channels > 2 and channels % 2 == 0:
-                    self.channels, channels = channels // 2, 2
-                if channels not in (2, 2 - audio) or encoding not in (1, 3) or bits == 24:
-                    raise ValueError(
-                        f"it has {channels} channels of {bits} bits, but I/Q needs 2 of 8, 16 or 32"
-                        + (", and audio 1" if audio else "")
-                    )
-                kind = "f" if encoding == 3 else "u" if bits == 8 else "i"
-                self._type = SampleType(f"{'c' if channels == 2 else 'r'}{kind}{bits}")
-                self.sample_rate, self._start = rate, at
-                self._bytes = None if size in (0, 0xFFFFFFFF) else size
-                return
-            form = head[at : at + size] if name == b"fmt " else form
-            at += size + size % 2
-        raise ValueError("it is not a WAV file")
+            wav = wav_layout(file.read(MEGABYTE), audio, self._takes_several)
+        if wav is None:
+            raise ValueError("it is not a WAV file")
+        self._type, self.sample_rate, self.channels, self._start, self._bytes = wav
 
 
 class RecordingWriter:

@@ -131,8 +131,8 @@ class Tracker:
         return Tuning(*self._timing.at(symbol), *self._frequency.at(symbol))
 
     def _expected(self, index: int) -> Tuning:
-        """At the middle of a step that is to be measured. Known symbols that lie far apart show only
-        a small frequency error truly."""
+        """At the middle of a step that is to be measured. Known symbols that lie far apart show
+        only a small frequency error truly."""
         middle = (index + 0.5) * self.step
         return Tuning(*self._timing.at(middle), *self._frequency.at(middle, quick=True))
 
@@ -199,7 +199,8 @@ class Tracker:
     def spread(self, sidelobes: float) -> tuple[float, float]:
         """The delays of the first and the last path, in symbols after the one that was found.
 
-        Known symbols that repeat show each path again elsewhere, with up to `sidelobes` of its power.
+        Known symbols that repeat show each path again elsewhere, with up to `sidelobes` of its
+        power.
         """
         delays = np.arange(len(self._profile)) / _FINE - DELAYS // 2
         is_near = np.abs(delays - delays[np.argmax(self._profile)]) < _NEAR

@@ -12,7 +12,8 @@ _AGREEMENT = 2.5
 
 
 class Trend:
-    """It starts as the line through `value` at `time`, whose `slope` has this standard `deviation`."""
+    """It starts as the line through `value` at `time`, whose `slope` has this standard
+    `deviation`."""
 
     def __init__(self, time: float, value: float, slope: float, deviation: float) -> None:
         self._first, self._slope, self._prior = (time, value), slope, deviation**-2

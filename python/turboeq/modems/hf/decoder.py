@@ -42,7 +42,8 @@ class WindowDecoder(Code):
     """Decodes a transmission window by window, from unit number `first_unit` on.
 
     Its input and its extrinsic LLRs are the bits of a window's data symbols, in sending order. It
-    keeps them, since a code that runs on, and a convolutional interleaver, reach into other windows.
+    keeps them, since a code that runs on, and a convolutional interleaver, reach into other
+    windows.
     """
 
     def __init__(self, mode: Mode, first_unit: int) -> None:

@@ -40,7 +40,8 @@ class ScrambledFrame(Frame):
         return mean * self.rotation, variance * np.abs(self.rotation) ** 2
 
     def beliefs(self) -> Array:
-        # Decoded bits say nothing of those that an interleaver has yet to complete, so none is hard.
+        # Decoded bits say nothing of those that an interleaver has yet to complete, so none is
+        # hard.
         return self.feedback + self.llr if self.ok else self.feedback
 
 
@@ -79,6 +80,8 @@ class Window(NamedTuple):
     doubts: Array
     passes: int
     frame: ScrambledFrame
+    #: The first of the frame's symbols that no earlier window had as its own.
+    new_from: int
 
 
 class Demodulator:
@@ -100,7 +103,8 @@ class Demodulator:
         # A convolutional interleaver's window goes back over all that its newest bits complete.
         delay = self._decoder.delay_units
         self._hop = max(-(-_LEAST_SYMBOLS // mode.body_symbols(1)), (delay + 1) // 2)
-        self._first_unit, self._end_unit = first_unit, first_unit + self._hop + delay // 2
+        self._first_unit = first_unit
+        self._end_unit = self._first_end = first_unit + self._hop + delay // 2
 
     @property
     def next_bit(self) -> int:
@@ -123,7 +127,8 @@ class Demodulator:
     @property
     def new_from(self) -> int:
         """The first symbol of the next window that no window has had as its own."""
-        return self._start_of(max(self._end_unit - self._hop, self._first_unit))
+        is_first = self._end_unit == self._first_end
+        return self._start_of(self._first_unit if is_first else self._end_unit - self._hop)
 
     @property
     def symbols(self) -> range:
@@ -155,8 +160,9 @@ class Demodulator:
         frame.rotation = self.equalizer.rotation = plan.rotation
         (result,) = turbo_loop(frame, layout, self.equalizer, decoder, self._rule, self._schedule)
         decoder.finish()
+        new_from = self.new_from - span.start
         self._end_unit += self._hop
-        return Window(result.bits, decoder.doubts, result.number, frame)
+        return Window(result.bits, decoder.doubts, result.number, frame, new_from)
 
     def equalized(self, window: Window) -> Array:
         """The data symbols of the last window, descrambled, for a constellation display."""
@@ -164,5 +170,8 @@ class Demodulator:
         mean = self._mode.constellation.soft_symbols(frame.feedback + frame.llr)[0]
         symbols = self.equalizer.equalized_symbols(frame.samples, mean)
         assert symbols is not None
-        own = slice(frame.start, frame.end)
-        return symbols[own][self._mode.plan(frame.position, len(mean)).data[own] != KNOWN]
+        shown = (self._mode.plan(frame.position, len(mean)).data != KNOWN) & (
+            frame.samples[:, 0] != 0
+        )
+        new = slice(window.new_from, frame.end)
+        return symbols[new][shown[new]]

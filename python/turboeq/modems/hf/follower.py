@@ -78,8 +78,8 @@ class HfFollower:
         return True
 
     def wait_out_fade(self, symbol: int, ended: bool) -> bool:
-        """Measures on until the signal shows beyond this symbol, or is gone; or samples are missing,
-        which gives False."""
+        """Measures on until the signal shows beyond this symbol, or is gone; or samples are
+        missing, which gives False."""
         while self.heard_until <= symbol + 2 * self._step and not self.is_gone:
             if not self.tracker.advance(ended):
                 return False

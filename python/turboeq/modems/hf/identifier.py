@@ -21,11 +21,13 @@ _SURE, _SURE_OF_TWO = 7.0, 4.0
 #: A mode without a code is believed if this share of its symbols lie nearer to a point than this
 #: share of the way to the next.
 _UNCODED_SYMBOLS, _UNCODED_DISTANCE = 0.7, 0.25
+#: A stream with more than this share of equal symbols is idle, which looks the same in all modes.
+_IDLE_SHARE = 0.9
 
 
 class Identifier:
-    """For a `tuning` whose symbol 0 is each guess's anchor. With `from_preamble`, one of the guesses
-    is known to be right."""
+    """For a `tuning` whose symbol 0 is each guess's anchor. With `from_preamble`, one of the
+    guesses is known to be right."""
 
     def __init__(
         self, front: FrontEnd, tuning: Tuning, guesses: list[Guess], from_preamble: bool
@@ -39,6 +41,11 @@ class Identifier:
         self._rule = SmoothingRule(TAP_COUNT)
         self._equalizer = equalizer_with(self._rule, self._points, 0, NOISE_FACTOR)
         self._parts: list[tuple[Array, Array]] = []
+
+    @property
+    def heard_until(self) -> float:
+        """The last sample at which the signal is known to have been there."""
+        return self._follower.tracker.tuning_at(self._follower.heard_until).start
 
     def run(self, ended: bool) -> list[Guess] | None:
         """The guess that is right, or none if none is. None means that it needs more samples."""
@@ -97,5 +104,8 @@ def _fits_uncoded(guess: Guess, first: int, estimate: Array, error: Array) -> bo
     if np.count_nonzero(heard) < mode.frame_symbols:
         return False
     points = mode.constellation.points
-    distances = np.abs(estimate[heard, None] - points).min(1) / np.abs(points[1:] - points[0]).min()
+    distances = np.abs(estimate[heard, None] - points) / np.abs(points[1:] - points[0]).min()
+    if np.bincount(distances.argmin(1)).max() > _IDLE_SHARE * len(distances):
+        return False
+    distances = distances.min(1)
     return bool(np.quantile(distances, _UNCODED_SYMBOLS) < _UNCODED_DISTANCE)

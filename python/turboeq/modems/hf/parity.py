@@ -38,7 +38,8 @@ def _check(sent: tuple[bool, ...]) -> tuple[Array, Array, int]:
 
 
 def channel_llrs(mode: Mode, first: int, estimate: Array, error: Array) -> tuple[int, Array]:
-    """The first channel bit's number and the LLRs, from descrambled symbols from number `first` on."""
+    """The first channel bit's number and the LLRs, from descrambled symbols from number `first`
+    on."""
     skipped = -first % mode.frame_symbols
     count = (len(estimate) - skipped) // mode.frame_symbols * mode.frame_symbols
     data = mode.plan(first + skipped, count).data

@@ -97,8 +97,8 @@ def read_4539(front: FrontEnd, tuning: Tuning) -> list[Guess]:
 
 
 def read_4539_probes(front: FrontEnd, tuning: Tuning) -> tuple[Tuning, list[Guess]]:
-    """The mode and the place that the probes' signs spell, for a tuning at the start of a probe; and
-    that tuning with a better clock and frequency."""
+    """The mode and the place that the probes' signs spell, for a tuning at the start of a probe;
+    and that tuning with a better clock and frequency."""
     size, probe = stanag4539.FRAME_SYMBOLS, stanag4539.PROBE
     modes = stanag4539.MODES
     gap = modes[0].period_symbols - stanag4539.PERIOD_FRAMES * size

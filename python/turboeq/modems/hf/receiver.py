@@ -31,6 +31,8 @@ _LEAST_RATE, _MOST_RATE = 4000, 20e6
 _HISTORY = 30 * SYMBOL_RATE * _RATE
 #: A signal that goes on within this many samples of an end word is that transmission's idle tail.
 _TAIL_GAP = 2 * SYMBOL_RATE * _RATE
+#: After a signal that could not be named, the search goes on this many samples before its end.
+_AGAIN = 3 * SYMBOL_RATE * _RATE
 #: Seconds that are taken in at a time, and the bytes after which a message is given out in parts.
 _CHUNK_SECONDS, _LONGEST_MESSAGE = 2, 1 << 22
 
@@ -164,6 +166,8 @@ class HfReceiver(Shown):
             self._identifier = self._identifier or Identifier(*found)
             if (chosen := self._identifier.run(ended)) is None:
                 return False
+            if not chosen:  # there is no need to hear it all again, since a later try looks back
+                self._next = max(self._next, self._identifier.heard_until - _AGAIN)
             self._identifier, guesses = None, chosen
         self._found = [] if guesses else self._found[1:]
         if guesses:
@@ -171,6 +175,7 @@ class HfReceiver(Shown):
             self._reception = Reception(
                 found.front, found.tuning, guesses[0], earliest, *self._options
             )
+            self._reception.needs_start = found.tuning.start < self._tail + _TAIL_GAP
         return True
 
     def _decode(self, reception: Reception, ended: bool, messages: list[HfMessage]) -> bool:
@@ -202,4 +207,4 @@ class HfReceiver(Shown):
             self._doubts,
         )
         self._payload, self._doubts, reception.late = bytearray(), [], True
-        return [message]
+        return [message] if message.payload or message.has_end else []

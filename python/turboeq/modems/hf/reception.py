@@ -19,7 +19,7 @@ from .preambles import Guess
 
 #: A transmission that is joined late is numbered from this many symbols on, to look back from.
 _LATE_ORIGIN = 200_000
-#: A start word comes within this many symbols of the first that were heard, or was missed.
+#: A start word comes within this many symbols of the first data, or was missed.
 _START_WITHIN = 3 * SYMBOL_RATE
 #: The SNR is given in 3 kHz, as the standards do.
 SNR_BANDWIDTH = 3000
@@ -40,7 +40,8 @@ class HfBlock:
     doubtful: bool
     #: Seconds into the stream at which its symbols ended.
     time: float
-    #: In 3 kHz; the carrier's offset; first to last path; and two standard deviations of the fading.
+    #: In 3 kHz; the carrier's offset; first to last path; and two standard deviations of the
+    #: fading.
     snr_db: float
     offset_hz: float
     delay_ms: float
@@ -70,14 +71,16 @@ class Reception:
         self._iterations, self._keep_symbols = iterations, keep_symbols
         #: Whether the message's start may have been missed.
         self.late = anchor >= 0
+        #: Whether a start word is awaited for good, as in the idle time after another message.
+        self.needs_start = False
         if self.late:
             anchor += _LATE_ORIGIN // self.mode.period_symbols * self.mode.period_symbols
         self._follower = HfFollower(front, tuning, self.mode, anchor)
         self._anchor, self._rule = anchor, SmoothingRule(TAP_COUNT)
         self._demodulator: Demodulator | None = None
         self._reader = MessageReader(self.mode, framing)
-        #: The bits, and the doubts, since the first while no start word has come.
-        self._waiting: list[tuple[Array, Array]] = []
+        #: A row of bits and one of doubts, while no start word has come.
+        self._waiting = np.zeros((2, 0), np.uint8)
         #: Whether it is over, whether by its end word, and the samples at which it starts and ends.
         self.is_over = self.has_ended = False
         self.start = self.end = tuning.start
@@ -124,7 +127,7 @@ class Reception:
             last = follower.is_gone and own.stop >= follower.heard_until
             samples, self._rule.hints = follower.read(demodulator.symbols), follower.hints
             window = demodulator.decode(samples, last)
-            data, doubtful = self._read(window, last)
+            data, doubtful = self._read(window, demodulator.next_bit, last)
             self.has_ended = self._reader.ended
             self.is_over = last or self.has_ended
             end = min(own.stop, follower.heard_until)
@@ -136,40 +139,48 @@ class Reception:
             self.end = self._time_at(end)
             yield self._block(data, doubtful, window, demodulator, end)
 
-    def _read(self, window: Window, last: bool) -> tuple[bytes, bool]:
+    def _read(self, window: Window, end_bit: int, last: bool) -> tuple[bytes, bool]:
+        """The message's next bytes, from bits that end at this number; and whether any is in doubt."""
         bits, doubts = window.bits, window.doubts
         if last:  # bits that never came through the interleaver are no part of the message
-            count = len(doubts) - int(np.argmin(np.append(doubts[::-1], False)))
-            bits, doubts = bits[:count], doubts[:count]
-        had_started = self._reader.started
-        data = self._reader.feed(bits)
-        if not had_started:
-            self._waiting.append((bits, doubts))
-            bits, doubts = (np.concatenate(each) for each in zip(*self._waiting, strict=True))
-            sure = int(np.argmin(np.append(doubts, False)))
-            doubts = doubts[sure:]
-            if self._reader.started:
-                self.late = False
-            elif (
-                last or (len(bits) - sure) * SYMBOL_RATE > _START_WITHIN * self.mode.bits_per_second
-            ):
-                skipped = -(-sure // self.mode.unit_bits) * self.mode.unit_bits
-                self._reader = MessageReader(self.mode, self._framing, late=True)
-                self._first_bit += skipped
-                data = self._reader.feed(bits[skipped:])
+            unsure = int(np.argmin(np.append(doubts[::-1], False)))
+            bits, doubts, end_bit = (
+                bits[: len(bits) - unsure],
+                doubts[: len(bits) - unsure],
+                end_bit - unsure,
+            )
+        had_started, data = self._reader.started, self._reader.feed(bits)
+        if not had_started and self._reader.started:
+            self.late, doubts = False, doubts[np.argmin(np.append(doubts, False)) :]
+        elif not had_started and not self.needs_start:
+            data, doubts = self._without_start(bits, doubts, end_bit, last)
         if last:
             data += self._reader.finish()
-        if (end := self._reader.end_bit) is not None and self._demodulator:
-            doubts = doubts[
-                : max(len(doubts) - (self._demodulator.next_bit - self._first_bit - end), 0)
-            ]
+        if self._reader.end_bit is not None:
+            after = end_bit - self._first_bit - self._reader.end_bit
+            doubts = doubts[: max(len(doubts) - after, 0)]
         return data, bool(data and doubts.any())
+
+    def _without_start(
+        self, bits: Array, doubts: Array, end_bit: int, last: bool
+    ) -> tuple[bytes, Array]:
+        """Once data has come for a while with no start word, the message is taken to have begun."""
+        waiting = np.hstack([self._waiting, [bits, doubts]])
+        (ones,) = np.nonzero(waiting[0] > waiting[1])  # neither idle nor in doubt
+        self._waiting = waiting = waiting[:, ones[0] if ones.size else waiting.shape[1] :]
+        count, mode = waiting.shape[1], self.mode
+        if not count or not (last or count * SYMBOL_RATE > _START_WITHIN * mode.bits_per_second):
+            return b"", doubts
+        skipped = (count - end_bit) % mode.unit_bits
+        self._reader = MessageReader(mode, self._framing, late=True)
+        self._first_bit = end_bit - count + skipped
+        return self._reader.feed(waiting[0, skipped:]), waiting[1, skipped:]
 
     def _block(
         self, data: bytes, doubtful: bool, window: Window, demodulator: Demodulator, end: int
     ) -> HfBlock:
         frame, rule = window.frame, self._rule
-        instants = np.arange(frame.start, frame.end, PATH_STEP)
+        instants = np.arange(window.new_from, frame.end, PATH_STEP)
         taps = np.broadcast_to(demodulator.equalizer.taps, (len(frame.samples), 2, TAP_COUNT))
         taps = taps[instants[frame.samples[instants, 0] != 0]].astype(complex)
         power = np.sum(np.abs(taps) ** 2, (0, 1)) / max(len(taps), 1)
