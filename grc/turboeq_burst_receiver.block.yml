@@ -15,10 +15,21 @@ parameters:
   label: Samples a symbol
   dtype: real
   default: '4'
+- id: max_offset
+  label: Largest offset (cycles a symbol)
+  dtype: real
+  default: '0.25'
+  hide: part
+- id: antennas
+  label: Antennas
+  dtype: int
+  default: '1'
+  hide: part
 
 inputs:
 - domain: stream
   dtype: complex
+  multiplicity: ${antennas}
 
 outputs:
 - domain: message
@@ -31,14 +42,17 @@ outputs:
 asserts:
 - ${ link is None or isinstance(link, (str, turboeq.Link)) }
 - ${ sps >= 2 }
+- ${ 0 <= max_offset <= sps / 2 }
+- ${ 1 <= antennas <= 8 }
 
 templates:
   imports: from gnuradio import turboeq
-  make: turboeq.burst_receiver_c(${link}, ${sps})
+  make: turboeq.burst_receiver_c(${link}, ${sps}, ${max_offset}, ${antennas})
 
 documentation: |
   A radio's samples in, at any gain. Each packet whose CRC holds comes out with its
-  sequence, position, esn0_db, frequency_offset (cycles a symbol), taps and iterations. taps
-  gives the channel as a PDU for a QT GUI Time Sink.
+  sequence, position, esn0_db, frequency_offset (cycles a symbol), taps, iterations and
+  swapped (whether I and Q were). taps gives the channel as a PDU for a QT GUI Time Sink.
+  Several antennas must share one clock and one carrier.
 
 file_format: 1

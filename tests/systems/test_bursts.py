@@ -153,6 +153,7 @@ def test_the_blocks_tag_their_bursts_deliver_metadata_and_end(rng):
         "frequency_offset",
         "taps",
         "iterations",
+        "swapped",
     }
     assert (fields[2]["sequence"], fields[2]["position"]) == (2, 2 * length + 24)
     assert fields[2]["frequency_offset"] == pytest.approx(0.04 / 2 / np.pi, abs=1e-5)

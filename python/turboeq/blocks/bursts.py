@@ -3,7 +3,8 @@
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from gnuradio import gr
+import numpy as np
+from gnuradio import blocks, gr
 
 from .. import checks
 from ..config.link_file import LinkFile
@@ -105,6 +106,7 @@ class _Receiving(PacketWorker):
     def __init__(self, receiver: BurstReceiver) -> None:
         super().__init__()
         self._receiver = receiver
+        self.resume()
 
     def restart(self) -> None:
         self.resume()
@@ -112,13 +114,19 @@ class _Receiving(PacketWorker):
 
     def resume(self) -> None:
         self._receiver.restart()
+        #: The antennas' samples come in turn, and a piece may end within a turn.
+        self._spare = np.empty(0, COMPLEX)
 
     def consume(self, samples: Array, tags: list, last: bool) -> None:
+        if (antennas := self._receiver.antennas) > 1:
+            samples = np.concatenate([self._spare, samples])
+            whole, self._spare = np.split(samples, [len(samples) // antennas * antennas])
+            samples = whole.reshape(-1, antennas)
         for packet in self._receiver.receive(samples) + (self._receiver.flush() if last else []):
             fields = {
                 key: value
                 for key, value in vars(packet).items()
-                if key not in ("payload", "detail", "swapped", "symbols")
+                if key not in ("payload", "detail", "symbols")
             }
             self.publish("pdus", pdu(packet.payload or b"", **fields))
             self.publish("taps", pdu(packet.taps))
@@ -128,25 +136,40 @@ class burst_receiver_c(gr.hier_block2):
     """Finds and decodes bursts in complex samples of any gain.
 
     At "pdus" comes each packet whose CRC holds, and at "taps" its channel, for a display. The
-    metadata are Packet's sequence, position, esn0_db, frequency_offset, taps and iterations.
+    metadata are Packet's sequence, position, esn0_db, frequency_offset, taps, iterations and
+    swapped.
 
     Args:
         link: As for burst_transmitter_c. A link file also chooses the receiver and its rule.
         samples_per_symbol: The sample rate over the symbol rate, 2 to 256 and not always whole.
+        max_offset: How far the carrier may be off, in cycles a symbol.
+        antennas: The number of inputs: coherent channels, which it combines.
     """
 
-    def __init__(self, link: Link | PathLike | None = None, samples_per_symbol: float = 4) -> None:
+    def __init__(
+        self,
+        link: Link | PathLike | None = None,
+        samples_per_symbol: float = 4,
+        max_offset: float = 0.25,
+        antennas: int = 1,
+    ) -> None:
+        options: dict[str, Any] = {"max_offset": max_offset, "antennas": antennas}
         if isinstance(link, Link) or not link:
             self._receiver = BurstReceiver(
-                link if isinstance(link, Link) else None, samples_per_symbol
+                link if isinstance(link, Link) else None, samples_per_symbol, **options
             )
         else:
-            self._receiver = LinkFile(link).burst_receiver(samples_per_symbol)
+            self._receiver = LinkFile(link).burst_receiver(samples_per_symbol, **options)
         inner = native.PacketBlock("burst_sink", _Receiving(self._receiver))
-        super().__init__(
-            "burst_receiver_c", gr.io_signature(1, 1, COMPLEX.itemsize), gr.io_signature(0, 0, 0)
-        )
-        self.connect(self, inner)
+        inputs = gr.io_signature(antennas, antennas, COMPLEX.itemsize)
+        super().__init__("burst_receiver_c", inputs, gr.io_signature(0, 0, 0))
+        if antennas == 1:
+            self.connect(self, inner)
+        else:
+            in_turn = blocks.interleave(COMPLEX.itemsize)
+            for antenna in range(antennas):
+                self.connect((self, antenna), (in_turn, antenna))
+            self.connect(in_turn, inner)
         for port in _Receiving.message_outputs:
             self.message_port_register_hier_out(port)
             self.msg_connect(inner, port, self, port)

@@ -19,6 +19,8 @@ from .wide_acquisition import WideLock
 _SHORTEST_STEP = 64
 #: The equalizer sees this many times the taps, plus this many symbols, on either side of a step.
 _MARGIN_WINDOWS, _MARGIN = 2, 16
+#: Rounds of deciding a step's symbols and turning them onto those decisions.
+_DECISION_ROUNDS = 4
 #: The timing error comes from readings this many symbols early and late.
 _NUDGE = 0.125
 
@@ -117,12 +119,14 @@ class DecisionTracker:
         """The step's soft symbols, from the samples around it."""
         spectrum = np.sum(scipy.fft.fft(window, self._size) * self._filter, 0)
         estimates = scipy.fft.ifft(spectrum)[self._margin :][: self._step]
-        energy = self._constellation.energy
-        errors = np.full(self._step, self._error * energy, np.float32)
-        soft = self._constellation.kernel.moments(estimates * energy**0.5, errors, None)[0]
-        soft *= energy**-0.5
-        known = self._known[self._first :][: self._step]
-        np.copyto(soft[: len(known)], known, where=known != 0)
+        size, known = self._constellation.energy**0.5, self._known[self._first :][: self._step]
+        errors, turned = np.full(self._step, self._error * size**2, np.float32), estimates * size
+        # Decisions lean towards the phase that they were made at, so they are made again.
+        for _ in range(_DECISION_ROUNDS):
+            soft = self._constellation.kernel.moments(turned, errors, None)[0] / np.float32(size)
+            np.copyto(soft[: len(known)], known, where=known != 0)
+            match = complex(np.vdot(estimates, soft))
+            turned = estimates * np.complex64(size * match / (abs(match) + 1e-30))
         return soft
 
     def _steer(self) -> None:

@@ -125,7 +125,8 @@ class PreambleSearch:
         alias = 0
         if not told_frequency:
             energies = np.abs(self._responses(rows[0] * self._alias_turns)) ** 2
-            alias = int(np.argmax([best_window(energy, tap_count)[1] for energy in energies]))
+            sums = np.cumsum(energies, 1)
+            alias = int(np.argmax((sums[:, tap_count:] - sums[:, :-tap_count]).max(1)))
         responses = self._responses(rows * self._alias_turns[alias])
         lag, _ = best_window(np.sum(np.abs(responses) ** 2, 0), tap_count)
         phase = best_phase(responses[:, lag : lag + tap_count])

@@ -27,6 +27,8 @@ TAP_COUNT = 14
 _MOST_TAPS = 32
 #: Symbols from which the frequency or the clock is measured, and how often the clock is.
 PIECE, _CLOCK_PIECES = 1000, 3
+#: So many measurements find the clock's rate.
+_SETTLING_MEASUREMENTS = 3
 #: Standard deviations of the timing at the first measurement, in symbols, and of the clock's error.
 _FIRST_CLOCK = 0.02, 1e-4
 #: Tried in turn while the first frame fails, in cycles over a piece: the preamble leaves about as
@@ -123,14 +125,8 @@ class BurstDecoder:
         bits = np.concatenate([part.bits for part in parts])[:first]
         decoded = all(part.ok.all() for part in parts)
         if decoded and frames > first:
-            lock = refine(
-                self._front,
-                lock.tuning,
-                form.symbols(header, bits)[:-TAIL],
-                self.tap_count,
-                1,
-                told,
-            )
+            known = np.concatenate([known, form.lead, self.link.transmit(bits) * form.scale])
+            lock = refine(self._front, lock.tuning, known, self.tap_count, 1, told)
         if frames > first or not decoded:
             parts = self._demodulate(lock, frames, told)
         if decoded and not told and not all(part.ok.all() for part in parts):
@@ -164,7 +160,14 @@ class BurstDecoder:
             parts.append(out := receiver.receive(front.read(tuning, done, count)))
             done, decoded = done + count, decoded + len(out.ok)
             last = piece // length
-            if hold_clock or end - done < piece or len(out.ok) < last or not out.ok[-last:].all():
+            # Once the clock is known, a measurement that would steer only the last frames is spared.
+            worthwhile = piece * (_CLOCK_PIECES if len(parts) > _SETTLING_MEASUREMENTS else 1)
+            if (
+                hold_clock
+                or end - done < worthwhile
+                or len(out.ok) < last
+                or not out.ok[-last:].all()
+            ):
                 continue
             sent = self.link.modulate_words(self.link.code.encode(out.bits[-last:]), decoded - last)
             first = PAYLOAD_START + (decoded - last) * length

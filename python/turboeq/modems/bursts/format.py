@@ -115,7 +115,7 @@ class BurstFormat:
         self._fill_frames = -(-self.framing.tail // link.frame_length)
         self._fill = kernels.random_bits(self._fill_frames * k, 2).reshape(-1, k)
         sample = link.transmit(self._fill) * self.scale
-        self._lead = sample[-LEAD:]
+        self.lead = sample[-LEAD:]
         # Whole numbers, so that every platform finds the same digest.
         layout = (
             np.round(link.constellation.points.view(np.float32) * self.scale * 20)
@@ -156,7 +156,7 @@ class BurstFormat:
 
     def start_symbols(self, header: Header) -> Array:
         """All that comes before the frames."""
-        return np.concatenate([header.symbols(), self._lead])
+        return np.concatenate([header.symbols(), self.lead])
 
     def symbols(self, header: Header, bits: Array) -> Array:
         """A burst with these frames, at unit mean energy."""

@@ -161,11 +161,15 @@ class BurstReceiver:
                 packets.append(packet)
             # After a failure, samples may be missing and the next burst come early.
             if packet.payload is not None:
-                length = self.format.symbols_for(burst.header.length) - self.format.framing.tail
-                if not burst.packet or burst.packet.payload is None:  # so may it by a fast clock
-                    length -= self._search.span
-                self._next = self._settled = packet.position + (length - HOP) * burst.near.step
+                self._next = self._settled = max(self._after(burst, packet), self._next)
         return packets
+
+    def _after(self, burst: _Burst, packet: Packet) -> float:
+        """The sample from which to search on behind a burst that has decoded."""
+        length = self.format.symbols_for(burst.header.length) - self.format.framing.tail - HOP
+        if packet is not burst.packet:  # its clock may be fast, and its strongest path a late one
+            length -= self._search.span
+        return packet.position + length * self.samples_per_symbol
 
     def _decode(self, burst: _Burst, end: float) -> Packet | None:
         """The burst's packet, failed or not; or None while samples are still to come."""
