@@ -15,6 +15,7 @@ from ..sync.tuning import Tuning
 from ..waveforms.pulses import PULSE_SPAN
 from . import stock
 from .air import Heard, through_the_air
+from .fault_sweeps import sweep_faults
 from .study import Study, crossing
 
 _GROUP = 10
@@ -130,3 +131,5 @@ def reproduce(study: Study) -> None:
     axis.set_ylabel("Packet error rate")
     plots.legend(axis)
     study.save(figure, "packets")
+
+    sweep_faults(study)

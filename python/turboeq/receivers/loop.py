@@ -9,6 +9,8 @@ samples -> equalizer --extrinsic LLRs--> deinterleave -> decoder -> bits
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from ..codes.base import Code
 from ..conventions import LLR_LIMIT, Array
 from ..equalizers.base import Equalizer
@@ -82,6 +84,8 @@ def equalized_symbols(frame: Frame, equalizer: Equalizer) -> Array:
 
     Without a linear model of the channel, it is the mean that the equalizer's own LLRs give.
     """
-    believed = frame.beliefs() if frame.ok else frame.feedback + frame.llr
+    believed = frame.feedback + frame.llr
+    if frame.ok:  # a decoder that stops early has said nothing of some bits
+        believed = np.where(frame.beliefs(), frame.beliefs(), believed)
     symbols = equalizer.equalized_symbols(frame.samples, frame.soft_symbols(believed)[0])
     return frame.soft_symbols(frame.llr)[0] if symbols is None else symbols

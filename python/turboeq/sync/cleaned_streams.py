@@ -1,5 +1,7 @@
 """Front ends behind interference cleaners, without the cleaners' delay."""
 
+import math
+
 import numpy as np
 
 from ..conventions import Array
@@ -29,9 +31,9 @@ class CleanedStreams:
         """Appends (samples, antennas) pieces, which are the `last` or not.
 
         It keeps `margin` samples before sample `needed`, and before any that may yet change. If it
-        has found a new tone, it returns the sample from which that may have changed what was held.
+        has found the first tone, it returns the sample from which that has changed what was held.
         """
-        before, tones = self._finished, self._tone_count()
+        before, had_tones = self._finished, self._has_tones()
         keep_from = min(needed, before) - margin
         for antenna, (front, cleaner) in enumerate(zip(self.fronts, self._cleaners, strict=True)):
             front.end = before
@@ -43,7 +45,12 @@ class CleanedStreams:
                 front.push(cleaner.flush(), keep_from)
             self._finished = front.end
             front.push(cleaner.peek(), keep_from)
-        return before if self._tone_count() > tones else None
+        return before if self._has_tones() and not had_tones else None
 
-    def _tone_count(self) -> int:
-        return sum(len(each.tones.frequencies) for each in self._cleaners if each.tones)
+    @property
+    def sure_until(self) -> float:
+        """The sample from which what is held may be far off, since a tone may be changing."""
+        return self._finished if self._has_tones() else math.inf
+
+    def _has_tones(self) -> bool:
+        return any(cleaner.tones for cleaner in self._cleaners)

@@ -46,6 +46,10 @@ CALM = Agility((0.01, 1e-4, 2e-8), (0.02, 1e-4), (2e-4, 1e-7, 1e-11), (1e-4, 1e-
 HELD = Agility((0, 0, 0), (0, 0), (0, 0, 0), (0, 0))
 
 
+def _energy(samples: Array) -> float:
+    return float(np.vdot(samples, samples).real) + 1e-30
+
+
 class _Kalman:
     """The covariance of a value and its derivatives, whose value is measured every `step`."""
 
@@ -148,14 +152,17 @@ class DecisionTracker:
             for nudge in (-_NUDGE, _NUDGE)
         )
         slope, missed = (late - early) / (2 * _NUDGE), model - heard
-        noise = max(float(np.vdot(missed, missed).real) / missed.size, self._noise_var)
-        steepness = float(np.vdot(slope, slope).real) + 1e-30
-        phase, frequency, drift = self._carrier.correct(
-            math.atan2(match.imag, match.real) / (2 * math.pi),
-            noise / (2 * abs(match)) / (2 * math.pi) ** 2,
-        )
+        noise = max(_energy(missed) / missed.size, self._noise_var)
+        # Where the echoes leave one side of the band, a delay looks much like a turn of the phase.
+        # Only the rest of it tells the timing.
+        coupling = complex(np.vdot(heard, slope)) / _energy(heard)
+        slope -= coupling * heard
         timing, clock = self._clock.correct(
-            float(np.vdot(slope, missed).real) / steepness, noise / (2 * steepness)
+            float(np.vdot(slope, model).real) / _energy(slope), noise / (2 * _energy(slope))
+        )
+        phase, frequency, drift = self._carrier.correct(
+            (math.atan2(match.imag, match.real) + timing * coupling.imag) / (2 * math.pi),
+            noise / (2 * abs(match)) / (2 * math.pi) ** 2,
         )
         tuning = tuning.from_symbol(timing)
         self._tuning = replace(

@@ -98,7 +98,7 @@ class ClockLoop:
         The timing line gives the best phase. Where it is weak, all phases are alike, and the centre
         of energy is held where it was.
         """
-        line, centre = sounding.timing_line() if self._full_line else 0j, sounding.centre()
+        line, centre = sounding.timing_line(), sounding.centre()
         strength = min(2 * abs(line) / self._full_line, 1) if self._full_line else 0.0
         earlier = strength if self._strength is None else self._strength
         share = self._strength = earlier + _LINE_STEP * (strength - earlier)

@@ -87,17 +87,20 @@ class PreambleSearch:
         frequency is known only up to a multiple of one cycle a period. `others` are the same
         symbols from further antennas.
         """
-        reach, (match, energy) = len(self._pattern), self._match(symbols)
+        reach, pairs = len(self._pattern), [self._match(row) for row in (symbols, *others)]
+        match, energy = pairs[0]
         if others:  # each counts alike, whatever its gain, and their noise adds up as a root
-            pairs = [(match, energy), *map(self._match, others)]
             match = np.sum([each / (power + 1e-30) for each, power in pairs], 0)
             energy = np.full(len(match), len(pairs) ** 0.5)
-        size, judged = np.abs(match), len(match) - reach
-        (triggers,) = np.nonzero(size[:judged] > _TRIGGER * energy[:judged])
+        judged = len(match) - reach
+        (triggers,) = np.nonzero(np.abs(match[:judged]) > _TRIGGER * energy[:judged])
         if not triggers.size:
             return judged * HOP, None
-        peak = triggers[0] + int(np.argmax(size[triggers[0] : triggers[0] + reach + 1]))
-        return int(peak) * HOP, float(np.angle(match[peak])) / (2 * np.pi * self.period)
+        near = slice(triggers[0], triggers[0] + reach + 1)
+        match = np.sum([each[near] / (power[near].max() + 1e-30) for each, power in pairs], 0)
+        peak = int(np.argmax(np.abs(match)))
+        frequency = float(np.angle(match[peak])) / (2 * np.pi * self.period)
+        return (int(triggers[0]) + peak) * HOP, frequency
 
     def _match(self, symbols: Array) -> tuple[Array, Array]:
         """At each hop, how well each period repeats the last, and the most that it could."""

@@ -15,7 +15,7 @@ from ...receivers.turbo import TurboReceiver
 from ...sync.front_end import FrontEnd
 from ...sync.loops import ClockLoop
 from ...sync.preamble import Lock, PreambleSearch, refine
-from ...sync.sounding import sound
+from ...sync.sounding import Sounding, sound
 from ...training.tracking import TrackingRule
 from .format import HEADER_LINK, PAYLOAD_START, PREAMBLE, SIGNS, TAIL, VERSION, BurstFormat, Header
 from .packet import Packet, packet_of
@@ -80,6 +80,13 @@ def frame_receiver(
     return receiver, tap_count
 
 
+class _CentreOnly(Sounding):
+    """For a clock loop that leaves the sampling phase alone, and so ignores the costly line."""
+
+    def timing_line(self) -> complex:
+        return 0j
+
+
 class BurstDecoder:
     """Reads from `front`. `receiver` replaces the usual AdaptiveReceiver for the link's frames."""
 
@@ -117,7 +124,7 @@ class BurstDecoder:
                 frequency=rough.tuning.frequency + change / (first * self.link.frame_length),
             )
             lock = refine(self._front, tuning, known, self.tap_count, 0) if change else rough
-            parts = self._demodulate(lock, first, told)
+            parts = self._demodulate(lock, header, first, told)
             if all(part.ok.all() for part in parts):
                 break
         else:
@@ -128,25 +135,26 @@ class BurstDecoder:
             known = np.concatenate([known, form.lead, self.link.transmit(bits) * form.scale])
             lock = refine(self._front, lock.tuning, known, self.tap_count, 1, told)
         if frames > first or not decoded:
-            parts = self._demodulate(lock, frames, told)
+            parts = self._demodulate(lock, header, frames, told)
         if decoded and not told and not all(part.ok.all() for part in parts):
             # Echoes that fade against each other look like a clock error, so try without steering.
-            again = self._demodulate(lock, frames, True)
+            again = self._demodulate(lock, header, frames, True)
             parts = max(parts, again, key=lambda run: sum(part.ok.sum() for part in run))
         received = joined(parts, 0, frames)
         return packet_of(form, header, received, lock.tuning, lock.fit.taps, lock.fit.esn0)
 
-    def _demodulate(self, lock: Lock, frames: int, hold_clock: bool) -> list[Received]:
+    def _demodulate(
+        self, lock: Lock, header: Header, frames: int, hold_clock: bool
+    ) -> list[Received]:
         """Runs the receiver on the first frames, steering the clock to hold the taps in place."""
         receiver, front, length = self._frames, self._front, self.link.frame_length
         tuning, lead, scale = lock.tuning, receiver.stream.history + 1, self._format.scale
         doubt = (lock.fit.doubt + TAP_DRIFT * lock.fit.esn0 * lock.fit.noise_var) * scale**2
-        receiver.start_from(
-            lock.fit.taps * scale,
-            float(doubt),
-            lock.fit.noise_var,
-            front.read(tuning, PAYLOAD_START - lead, lead),
-        )
+        before = front.read(tuning, PAYLOAD_START - lead, lead)
+        mending = self._format.pilot_echoes(header, lock.fit.taps[None], lead)[0]
+        count = min(lead, PAYLOAD_START)
+        before[-count:] += mending[:count]
+        receiver.start_from(lock.fit.taps * scale, float(doubt), lock.fit.noise_var, before)
         parts: list[Received] = []
         # The preamble chose the best sampling phase, so the loop only has to hold it.
         clock, decoded, sounded = ClockLoop(*_FIRST_CLOCK, roll_off=0), 0, 0.0
@@ -177,7 +185,11 @@ class BurstDecoder:
             middle = first + len(sent) / 2
             ahead = tuning.from_symbol(done)
             ahead = clock.steer(
-                ahead, found, middle - sounded, done - middle, piece * _CLOCK_PIECES
+                ahead,
+                _CentreOnly(**vars(found)),
+                middle - sounded,
+                done - middle,
+                piece * _CLOCK_PIECES,
             )
             tuning, sounded = ahead.from_symbol(-done), middle
         return [*parts, receiver.flush()] if receiver.lookahead > TAIL else parts

@@ -116,6 +116,8 @@ class BurstFormat:
         self._fill = kernels.random_bits(self._fill_frames * k, 2).reshape(-1, k)
         sample = link.transmit(self._fill) * self.scale
         self.lead = sample[-LEAD:]
+        backwards = link.known_samples().ravel()[::-1] * self.scale
+        self._pilots_before = np.resize(backwards, self.framing.payload_start)[::-1].astype("c8")
         # Whole numbers, so that every platform finds the same digest.
         layout = (
             np.round(link.constellation.points.view(np.float32) * self.scale * 20)
@@ -157,6 +159,15 @@ class BurstFormat:
     def start_symbols(self, header: Header) -> Array:
         """All that comes before the frames."""
         return np.concatenate([header.symbols(), self.lead])
+
+    def pilot_echoes(self, header: Header, taps: Array, count: int) -> Array:
+        """A receiver takes the `count` symbols before the frames for earlier frames, pilots and
+        all. This is what to add to them, and to the samples that follow, to make that true. `taps`
+        is (antennas, taps), and so is the result but for its length."""
+        pilots = change = self._pilots_before[-count:]
+        if pilots.any():
+            change = np.where(pilots, pilots - self.start_symbols(header)[-count:], 0)
+        return np.array([np.convolve(change, row) for row in taps])
 
     def symbols(self, header: Header, bits: Array) -> Array:
         """A burst with these frames, at unit mean energy."""

@@ -150,7 +150,7 @@ class BurstReceiver:
     def _run(self, end: float) -> list[Packet]:
         """Reads the stream up to the sample `end`."""
         packets = []
-        while self._waiting or self._find(end):
+        while self._waiting or self._find(min(end, self._streams.sure_until)):
             if not (burst := self._waiting):
                 continue
             if not (packet := self._decode(burst, end)):
@@ -216,7 +216,9 @@ class BurstReceiver:
                 return False
             wide = self._wide.acquire(self._streams.fronts, near)
             header = self._thorough.read_header(wide) if wide else None
-        self._next = self._settled = near.time_at(self._search.period)
+        self._next = near.time_at(self._search.period)
+        if header:
+            self._settled = self._next
         if (quick or wide) and (header := self._checked(header)):
             self._next = self._settled = near.time_at(len(framing.preamble))
             quick = self._as_quick(wide, header) if wide else quick

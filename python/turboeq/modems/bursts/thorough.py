@@ -114,6 +114,8 @@ class ThoroughDecoder:
         lock = lock.fitted(DecisionTracker(lock, known, points, agility).read(len(start)), start)
         tracker = DecisionTracker(lock, known, points, agility)
         lead = tracker.read(len(start))[:, -receiver.stream.history - 1 :]
+        mending = form.pilot_echoes(header, lock.taps, lead.shape[1])
+        lead, spill = lead + mending[:, : lead.shape[1]], mending[:, lead.shape[1] :]
         doubt = (lock.doubt + TAP_DRIFT * lock.esn0 / antennas) * scale**2
         taps = lock.taps * scale
         receiver.start_from(taps[0] if antennas == 1 else taps, float(doubt), 1, lead.T.ravel())
@@ -123,6 +125,8 @@ class ThoroughDecoder:
         piece = max(PIECE // self._link.frame_length, 1) * self._link.frame_length
         while left and decoded < frames:
             samples = tracker.read(min(piece + receiver.lookahead * (not parts), left))
+            if not parts:
+                samples[:, : spill.shape[1]] += spill[:, : samples.shape[1]]
             left -= samples.shape[1]
             parts.append(receiver.receive(samples[0] if antennas == 1 else samples.T))
             ok, rule = parts[-1].ok[: frames - decoded], receiver.rule
