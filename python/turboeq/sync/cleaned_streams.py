@@ -22,8 +22,9 @@ class CleanedStreams:
 
     def restart(self) -> None:
         """Forgets the stream."""
-        for part in (*self.fronts, *self._cleaners):
-            part.restart()
+        for front, cleaner in zip(self.fronts, self._cleaners, strict=True):
+            front.restart()
+            cleaner.restart()
         #: The samples before this one will not change again.
         self._finished = 0
 

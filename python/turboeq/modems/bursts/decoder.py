@@ -168,7 +168,7 @@ class BurstDecoder:
             parts.append(out := receiver.receive(front.read(tuning, done, count)))
             done, decoded = done + count, decoded + len(out.ok)
             last = piece // length
-            # Once the clock is known, a measurement that would steer only the last frames is spared.
+            # Once the clock is known, the last few frames need no measurement of their own.
             worthwhile = piece * (_CLOCK_PIECES if len(parts) > _SETTLING_MEASUREMENTS else 1)
             if (
                 hold_clock

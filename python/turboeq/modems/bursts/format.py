@@ -160,6 +160,12 @@ class BurstFormat:
         """All that comes before the frames."""
         return np.concatenate([header.symbols(), self.lead])
 
+    def symbols_after(self, frames: int, count: int) -> Array:
+        """The first symbols after so many frames: the tail, as if its frames went on and on."""
+        link = self.link
+        fill = np.resize(self._fill, (-(-count // link.frame_length), link.code.k))
+        return link.modulate_words(link.code.encode(fill), frames)[:count] * self.scale
+
     def pilot_echoes(self, header: Header, taps: Array, count: int) -> Array:
         """A receiver takes the `count` symbols before the frames for earlier frames, pilots and
         all. This is what to add to them, and to the samples that follow, to make that true. `taps`

@@ -208,8 +208,10 @@ class BurstReceiver:
         near = Tuning(start, rate, frequency)
         if not self._has(near.time_at(framing.payload_start + 2 * REACH), end):
             return False
-        quick = self._quick and self._search.acquire(self._streams.fronts[0], near, self._tap_count)
-        header, wide = self._quick.read_header(quick) if self._quick and quick else None, None
+        quick = wide = header = None
+        if self._quick:
+            quick = self._search.acquire(self._streams.fronts[0], near, self._tap_count)
+            header = self._quick.read_header(quick) if quick else None
         if not header:
             header_end = len(framing.preamble) + HEADER_LINK.frame_length
             if not self._has(near.time_at(header_end + self._wide.reach + REACH), end):

@@ -103,11 +103,8 @@ class ThoroughDecoder:
         finish: bool,
     ) -> Packet | None:
         """Gives up at the first frame that fails, unless it must `finish`."""
-        form, frames, scale = (
-            self._format,
-            self._format.frames_for(header.length),
-            self._format.scale,
-        )
+        form, scale = self._format, self._format.scale
+        frames = form.frames_for(header.length)
         start, (antennas, tap_count) = form.start_symbols(header), lock.taps.shape
         known, points = self._known(start, frames, tap_count), self._link.constellation
         # Once the carrier and the clock are taken out, the start gives sharper taps.
@@ -121,7 +118,7 @@ class ThoroughDecoder:
         receiver.start_from(taps[0] if antennas == 1 else taps, float(doubt), 1, lead.T.ravel())
 
         parts: list[Received] = []
-        left, decoded = len(known) - len(start), 0
+        left, decoded, latest = len(known) - len(start), 0, lock.taps
         piece = max(PIECE // self._link.frame_length, 1) * self._link.frame_length
         while left and decoded < frames:
             samples = tracker.read(min(piece + receiver.lookahead * (not parts), left))
@@ -134,9 +131,13 @@ class ThoroughDecoder:
             if not ok.all() and not finish:
                 return None
             if ok.size and ok[-1] and rule.taps is not None and rule.taps.size == taps.size:
-                tracker.set_channel(rule.taps.reshape(-1, antennas).T / scale, rule.noise_var)
+                latest = rule.taps.reshape(-1, antennas).T / scale
+                tracker.set_channel(latest, rule.noise_var)
         if decoded < frames:
-            parts.append(receiver.flush())
+            # The equalizer looks further ahead than the burst goes, into symbols that are known.
+            after = form.symbols_after(frames, receiver.lookahead)
+            samples = np.array([np.convolve(after, row)[tap_count : len(after)] for row in latest])
+            parts.append(receiver.receive(samples[0] if antennas == 1 else samples.T))
 
         best = int(np.argmax(np.linalg.norm(lock.taps, axis=1)))
         heard_taps = lock.taps[best] / np.float32(lock.antennas.gains[best])
