@@ -89,13 +89,14 @@ def test_10_to_the_8_idle_samples_give_no_packet_in_flat_memory(rng, kind):
         "tone": lambda: np.exp(0.1j * steps),
         "offset": lambda: 5 + noise(rng, len(steps), 0.01),
     }[kind]().astype(np.complex64)
-    tracemalloc.start()
     sizes = []
     for turn in range(48):
+        if turn == 36:  # tracing slows the removal of tones fivefold
+            tracemalloc.start()
         assert receiver.receive(np.roll(chunk, 1001 * turn)) == []
         sizes.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
-    assert sizes[-1] - sizes[5] < 100_000
+    assert sizes[-1] - sizes[-9] < 19_000  # a byte in 880 samples
     assert not receiver.counts["failed"]
 
 
