@@ -9,7 +9,8 @@ SOURCE = ROOT / "python" / "turboeq"
 
 
 def is_private(name):
-    return name.startswith("_") and not name.endswith("__")
+    is_named_tuples = name in ("_replace", "_asdict")  # public, despite the underscore
+    return name.startswith("_") and not name.endswith("__") and not is_named_tuples
 
 
 def reaches(path):

@@ -15,6 +15,13 @@ from .t_detector import Settings, TDetector
 class MapEqualizer(TDetector):
     """The optimal equalizer: a BCJR over all of the channel's memory.
 
+    Args:
+        taps: One complex tap per symbol, a textbook channel's name or a file; or taps that move, as
+            set_channel() takes them.
+        constellation: A name, a GNU Radio constellation or an array of points.
+        noise_var: The complex noise variance N0.
+        max_log: Whether to use the max-log approximation.
+
     >>> MapEqualizer([1.0], "bpsk", noise_var=0.5).equalize([0.25, -1.0]).round(3)
     array([ 2., -8.], dtype=float32)
     """
@@ -42,8 +49,10 @@ class MapEqualizer(TDetector):
 class ShorteningEqualizer(TDetector):
     """Rusek and Prlja's optimal channel-shortening detector with a trellis of `memory` symbols.
 
-    Memory 0 is the linear MMSE equalizer, and the channel's own memory is the MAP equalizer. By
-    default the filter is long enough to lose almost nothing.
+    Args:
+        taps, constellation, noise_var, max_log: As for MapEqualizer.
+        memory: 0 gives the linear MMSE equalizer, and the channel's own memory the MAP equalizer.
+        filter_length: Its filter's taps. By default there are enough to lose almost nothing.
     """
 
     def __init__(

@@ -21,8 +21,13 @@ _WIDEST = 0.9
 class MmseEqualizer(LinearChannelEqualizer):
     """Soft interference cancellation and an MMSE filter, at a cost near N log N.
 
-    With the link's CyclicPrefix as `waveform` it works in the frequency domain. Otherwise it uses a
-    filter of `filter_length` taps, by default about eight times the channel's length.
+    Args:
+        taps: One complex tap per symbol, a textbook channel's name or a file; or taps that move, as
+            set_channel() takes them.
+        constellation: A name, a GNU Radio constellation or an array of points.
+        noise_var: The complex noise variance N0.
+        waveform: The link's CyclicPrefix, with which it works in the frequency domain.
+        filter_length: Otherwise, its filter's taps: by default about eight times the channel's.
     """
 
     waveform: CyclicPrefix | None
@@ -111,8 +116,10 @@ class MmseEqualizer(LinearChannelEqualizer):
 class EpEqualizer(MmseEqualizer):
     """Expectation propagation, after Sahin, Cipriano, Poulliat and Boucheret.
 
-    The MMSE equalizer, with the demapper's own extrinsic belief fed back `self_iterations` times.
-    `damping` is the share of the previous belief that is kept.
+    Args:
+        taps, constellation, noise_var, waveform, filter_length: As for MmseEqualizer.
+        self_iterations: How often the demapper's own extrinsic belief is fed back.
+        damping: The share of the previous belief that is kept each time.
     """
 
     def __init__(

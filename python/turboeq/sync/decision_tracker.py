@@ -19,6 +19,8 @@ from .wide_acquisition import WideLock
 _SHORTEST_STEP = 64
 #: The equalizer sees this many times the taps, plus this many symbols, on either side of a step.
 _MARGIN_WINDOWS, _MARGIN = 2, 16
+#: Rounds of deciding a step's symbols and turning them onto those decisions.
+_DECISION_ROUNDS = 4
 #: The timing error comes from readings this many symbols early and late.
 _NUDGE = 0.125
 
@@ -42,6 +44,10 @@ AGILE = Agility((0.05, 3e-4, 2e-6), (0.15, 1.5e-3), (4e-3, 1e-6, 1e-9), (3e-4, 1
 CALM = Agility((0.01, 1e-4, 2e-8), (0.02, 1e-4), (2e-4, 1e-7, 1e-11), (1e-4, 1e-8))
 #: No steering at all, for fading that would pass for a moving carrier and clock.
 HELD = Agility((0, 0, 0), (0, 0), (0, 0, 0), (0, 0))
+
+
+def _energy(samples: Array) -> float:
+    return float(np.vdot(samples, samples).real) + 1e-30
 
 
 class _Kalman:
@@ -117,12 +123,14 @@ class DecisionTracker:
         """The step's soft symbols, from the samples around it."""
         spectrum = np.sum(scipy.fft.fft(window, self._size) * self._filter, 0)
         estimates = scipy.fft.ifft(spectrum)[self._margin :][: self._step]
-        energy = self._constellation.energy
-        errors = np.full(self._step, self._error * energy, np.float32)
-        soft = self._constellation.kernel.moments(estimates * energy**0.5, errors, None)[0]
-        soft *= energy**-0.5
-        known = self._known[self._first :][: self._step]
-        np.copyto(soft[: len(known)], known, where=known != 0)
+        size, known = self._constellation.energy**0.5, self._known[self._first :][: self._step]
+        errors, turned = np.full(self._step, self._error * size**2, np.float32), estimates * size
+        # Decisions lean towards the phase that they were made at, so they are made again.
+        for _ in range(_DECISION_ROUNDS):
+            soft = self._constellation.kernel.moments(turned, errors, None)[0] / np.float32(size)
+            np.copyto(soft[: len(known)], known, where=known != 0)
+            match = complex(np.vdot(estimates, soft))
+            turned = estimates * np.complex64(size * match / (abs(match) + 1e-30))
         return soft
 
     def _steer(self) -> None:
@@ -144,14 +152,17 @@ class DecisionTracker:
             for nudge in (-_NUDGE, _NUDGE)
         )
         slope, missed = (late - early) / (2 * _NUDGE), model - heard
-        noise = max(float(np.vdot(missed, missed).real) / missed.size, self._noise_var)
-        steepness = float(np.vdot(slope, slope).real) + 1e-30
-        phase, frequency, drift = self._carrier.correct(
-            math.atan2(match.imag, match.real) / (2 * math.pi),
-            noise / (2 * abs(match)) / (2 * math.pi) ** 2,
-        )
+        noise = max(_energy(missed) / missed.size, self._noise_var)
+        # Where the echoes leave one side of the band, a delay looks much like a turn of the phase.
+        # Only the rest of it tells the timing.
+        coupling = complex(np.vdot(heard, slope)) / _energy(heard)
+        slope -= coupling * heard
         timing, clock = self._clock.correct(
-            float(np.vdot(slope, missed).real) / steepness, noise / (2 * steepness)
+            float(np.vdot(slope, model).real) / _energy(slope), noise / (2 * _energy(slope))
+        )
+        phase, frequency, drift = self._carrier.correct(
+            (math.atan2(match.imag, match.real) + timing * coupling.imag) / (2 * math.pi),
+            noise / (2 * abs(match)) / (2 * math.pi) ** 2,
         )
         tuning = tuning.from_symbol(timing)
         self._tuning = replace(

@@ -74,7 +74,9 @@ class MatchedFilterBound(Rule):
     """A reference, and no receiver: the equalizer's priors are the bits that were sent.
 
     Each bit is then judged with all others known, which is the best that iterating can approach.
-    `bits` are the stream's information bits; tell() adds more.
+
+    Args:
+        bits: The stream's information bits. tell() adds more.
     """
 
     def __init__(self, bits: ArrayLike = ()) -> None:

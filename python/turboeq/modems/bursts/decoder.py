@@ -15,7 +15,7 @@ from ...receivers.turbo import TurboReceiver
 from ...sync.front_end import FrontEnd
 from ...sync.loops import ClockLoop
 from ...sync.preamble import Lock, PreambleSearch, refine
-from ...sync.sounding import sound
+from ...sync.sounding import Sounding, sound
 from ...training.tracking import TrackingRule
 from .format import HEADER_LINK, PAYLOAD_START, PREAMBLE, SIGNS, TAIL, VERSION, BurstFormat, Header
 from .packet import Packet, packet_of
@@ -27,6 +27,8 @@ TAP_COUNT = 14
 _MOST_TAPS = 32
 #: Symbols from which the frequency or the clock is measured, and how often the clock is.
 PIECE, _CLOCK_PIECES = 1000, 3
+#: So many measurements find the clock's rate.
+_SETTLING_MEASUREMENTS = 3
 #: Standard deviations of the timing at the first measurement, in symbols, and of the clock's error.
 _FIRST_CLOCK = 0.02, 1e-4
 #: Tried in turn while the first frame fails, in cycles over a piece: the preamble leaves about as
@@ -78,6 +80,13 @@ def frame_receiver(
     return receiver, tap_count
 
 
+class _CentreOnly(Sounding):
+    """For a clock loop that leaves the sampling phase alone, and so ignores the costly line."""
+
+    def timing_line(self) -> complex:
+        return 0j
+
+
 class BurstDecoder:
     """Reads from `front`. `receiver` replaces the usual AdaptiveReceiver for the link's frames."""
 
@@ -115,7 +124,7 @@ class BurstDecoder:
                 frequency=rough.tuning.frequency + change / (first * self.link.frame_length),
             )
             lock = refine(self._front, tuning, known, self.tap_count, 0) if change else rough
-            parts = self._demodulate(lock, first, told)
+            parts = self._demodulate(lock, header, first, told)
             if all(part.ok.all() for part in parts):
                 break
         else:
@@ -123,34 +132,29 @@ class BurstDecoder:
         bits = np.concatenate([part.bits for part in parts])[:first]
         decoded = all(part.ok.all() for part in parts)
         if decoded and frames > first:
-            lock = refine(
-                self._front,
-                lock.tuning,
-                form.symbols(header, bits)[:-TAIL],
-                self.tap_count,
-                1,
-                told,
-            )
+            known = np.concatenate([known, form.lead, self.link.transmit(bits) * form.scale])
+            lock = refine(self._front, lock.tuning, known, self.tap_count, 1, told)
         if frames > first or not decoded:
-            parts = self._demodulate(lock, frames, told)
+            parts = self._demodulate(lock, header, frames, told)
         if decoded and not told and not all(part.ok.all() for part in parts):
             # Echoes that fade against each other look like a clock error, so try without steering.
-            again = self._demodulate(lock, frames, True)
+            again = self._demodulate(lock, header, frames, True)
             parts = max(parts, again, key=lambda run: sum(part.ok.sum() for part in run))
         received = joined(parts, 0, frames)
         return packet_of(form, header, received, lock.tuning, lock.fit.taps, lock.fit.esn0)
 
-    def _demodulate(self, lock: Lock, frames: int, hold_clock: bool) -> list[Received]:
+    def _demodulate(
+        self, lock: Lock, header: Header, frames: int, hold_clock: bool
+    ) -> list[Received]:
         """Runs the receiver on the first frames, steering the clock to hold the taps in place."""
         receiver, front, length = self._frames, self._front, self.link.frame_length
         tuning, lead, scale = lock.tuning, receiver.stream.history + 1, self._format.scale
         doubt = (lock.fit.doubt + TAP_DRIFT * lock.fit.esn0 * lock.fit.noise_var) * scale**2
-        receiver.start_from(
-            lock.fit.taps * scale,
-            float(doubt),
-            lock.fit.noise_var,
-            front.read(tuning, PAYLOAD_START - lead, lead),
-        )
+        before = front.read(tuning, PAYLOAD_START - lead, lead)
+        mending = self._format.pilot_echoes(header, lock.fit.taps[None], lead)[0]
+        count = min(lead, PAYLOAD_START)
+        before[-count:] += mending[:count]
+        receiver.start_from(lock.fit.taps * scale, float(doubt), lock.fit.noise_var, before)
         parts: list[Received] = []
         # The preamble chose the best sampling phase, so the loop only has to hold it.
         clock, decoded, sounded = ClockLoop(*_FIRST_CLOCK, roll_off=0), 0, 0.0
@@ -164,7 +168,14 @@ class BurstDecoder:
             parts.append(out := receiver.receive(front.read(tuning, done, count)))
             done, decoded = done + count, decoded + len(out.ok)
             last = piece // length
-            if hold_clock or end - done < piece or len(out.ok) < last or not out.ok[-last:].all():
+            # Once the clock is known, the last few frames need no measurement of their own.
+            worthwhile = piece * (_CLOCK_PIECES if len(parts) > _SETTLING_MEASUREMENTS else 1)
+            if (
+                hold_clock
+                or end - done < worthwhile
+                or len(out.ok) < last
+                or not out.ok[-last:].all()
+            ):
                 continue
             sent = self.link.modulate_words(self.link.code.encode(out.bits[-last:]), decoded - last)
             first = PAYLOAD_START + (decoded - last) * length
@@ -174,7 +185,11 @@ class BurstDecoder:
             middle = first + len(sent) / 2
             ahead = tuning.from_symbol(done)
             ahead = clock.steer(
-                ahead, found, middle - sounded, done - middle, piece * _CLOCK_PIECES
+                ahead,
+                _CentreOnly(**vars(found)),
+                middle - sounded,
+                done - middle,
+                piece * _CLOCK_PIECES,
             )
             tuning, sounded = ahead.from_symbol(-done), middle
         return [*parts, receiver.flush()] if receiver.lookahead > TAIL else parts

@@ -150,7 +150,7 @@ class BurstReceiver:
     def _run(self, end: float) -> list[Packet]:
         """Reads the stream up to the sample `end`."""
         packets = []
-        while self._waiting or self._find(end):
+        while self._waiting or self._find(min(end, self._streams.sure_until)):
             if not (burst := self._waiting):
                 continue
             if not (packet := self._decode(burst, end)):
@@ -161,11 +161,15 @@ class BurstReceiver:
                 packets.append(packet)
             # After a failure, samples may be missing and the next burst come early.
             if packet.payload is not None:
-                length = self.format.symbols_for(burst.header.length) - self.format.framing.tail
-                if not burst.packet or burst.packet.payload is None:  # so may it by a fast clock
-                    length -= self._search.span
-                self._next = self._settled = packet.position + (length - HOP) * burst.near.step
+                self._next = self._settled = max(self._after(burst, packet), self._next)
         return packets
+
+    def _after(self, burst: _Burst, packet: Packet) -> float:
+        """The sample from which to search on behind a burst that has decoded."""
+        length = self.format.symbols_for(burst.header.length) - self.format.framing.tail - HOP
+        if packet is not burst.packet:  # its clock may be fast, and its strongest path a late one
+            length -= self._search.span
+        return packet.position + length * self.samples_per_symbol
 
     def _decode(self, burst: _Burst, end: float) -> Packet | None:
         """The burst's packet, failed or not; or None while samples are still to come."""
@@ -204,15 +208,19 @@ class BurstReceiver:
         near = Tuning(start, rate, frequency)
         if not self._has(near.time_at(framing.payload_start + 2 * REACH), end):
             return False
-        quick = self._quick and self._search.acquire(self._streams.fronts[0], near, self._tap_count)
-        header, wide = self._quick.read_header(quick) if self._quick and quick else None, None
+        quick = wide = header = None
+        if self._quick:
+            quick = self._search.acquire(self._streams.fronts[0], near, self._tap_count)
+            header = self._quick.read_header(quick) if quick else None
         if not header:
             header_end = len(framing.preamble) + HEADER_LINK.frame_length
             if not self._has(near.time_at(header_end + self._wide.reach + REACH), end):
                 return False
             wide = self._wide.acquire(self._streams.fronts, near)
             header = self._thorough.read_header(wide) if wide else None
-        self._next = self._settled = near.time_at(self._search.period)
+        self._next = near.time_at(self._search.period)
+        if header:
+            self._settled = self._next
         if (quick or wide) and (header := self._checked(header)):
             self._next = self._settled = near.time_at(len(framing.preamble))
             quick = self._as_quick(wide, header) if wide else quick
