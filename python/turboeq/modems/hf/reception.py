@@ -140,7 +140,8 @@ class Reception:
             yield self._block(data, doubtful, window, demodulator, end)
 
     def _read(self, window: Window, end_bit: int, last: bool) -> tuple[bytes, bool]:
-        """The message's next bytes, from bits that end at this number; and whether any is in doubt."""
+        """The message's next bytes, from bits that end at this number; and whether any is in
+        doubt."""
         bits, doubts = window.bits, window.doubts
         if last:  # bits that never came through the interleaver are no part of the message
             unsure = int(np.argmin(np.append(doubts[::-1], False)))
