@@ -57,6 +57,7 @@ from .locations import EXAMPLES
 from .measures import bit_error_rate, frame_error_rate, mutual_information
 from .modems.bursts.packet import Packet
 from .modems.bursts.receiver import BurstReceiver
+from .modems.bursts.sound import SoundReceiver, SoundTransmitter
 from .modems.bursts.transmitter import BurstTransmitter
 from .modems.harq.link import HarqLink, HarqTransmitter
 from .modems.harq.receiver import HarqReceiver

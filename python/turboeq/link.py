@@ -16,6 +16,23 @@ from .modulation.pilots import Pilots
 from .registry import FILE_READERS, part
 from .waveforms.base import Waveform
 
+#: The burst version of a sound link.
+SOUND_VERSION = 3
+#: In symbol rates: a lower carrier would fold the band over 0 Hz.
+_LOWEST_CARRIER = 0.7
+
+
+def _audio(version: int, carrier: float | None, symbol_rate: float | None) -> tuple[float, float]:
+    if version != SOUND_VERSION and carrier is None and symbol_rate is None:
+        return 0.0, 0.0
+    if version != SOUND_VERSION or carrier is None or symbol_rate is None:
+        raise ValueError(
+            f"a sound link needs all of audio_carrier, symbol_rate and burst_version = "
+            f"{SOUND_VERSION}"
+        )
+    rate = checks.number("symbol_rate", symbol_rate, 100, 48_000)
+    return checks.number("audio_carrier", carrier, _LOWEST_CARRIER * rate, 96_000), rate
+
 
 @part("link", "frames")
 class Link(Shown):
@@ -36,6 +53,9 @@ class Link(Shown):
         crc: 16 or 32 bits of each frame that check the others, or 0. A receiver's `ok` is then that
             check, rather than the decoder's belief.
         burst_version: The format of its bursts: 1, or 2 for a preamble that measures long echoes.
+            A sound link has 3, whose preamble measures a room.
+        audio_carrier: For a sound link, the middle of its band in hertz.
+        symbol_rate: For a sound link, symbols a second. The band is 1.35 times as wide.
 
     >>> from gnuradio.turboeq import NrLdpcCode
     >>> Link(NrLdpcCode(100, 200), "qpsk", pilots=11).frame_length
@@ -55,13 +75,17 @@ class Link(Shown):
         seed: int = 0,
         crc: int = 0,
         burst_version: int = 1,
+        audio_carrier: float | None = None,
+        symbol_rate: float | None = None,
     ) -> None:
         checks.instance("code", code, Code)
         self.code: Code = CrcCode(code, crc) if checks.integer("crc", crc) else code
         self.constellation = Constellation(constellation)
         self.waveform = waveform and checks.instance("waveform", waveform, Waveform)
         self.seed = checks.seed(seed)
-        self.burst_version = checks.integer("burst_version", burst_version, 1, 2)
+        self.burst_version = checks.integer("burst_version", burst_version, 1, SOUND_VERSION)
+        #: Both are 0 unless it is a sound link.
+        self.audio_carrier, self.symbol_rate = _audio(burst_version, audio_carrier, symbol_rate)
         # Each use of the seed gets its own stream, apart also from a turbo code's of equal seed.
         self.interleaver = interleaver_for(interleaver, code.n, self.seed ^ 1 << 60)
         width = self.constellation.bits_per_symbol

@@ -126,7 +126,7 @@ class _Receiving(PacketWorker):
             fields = {
                 key: value
                 for key, value in vars(packet).items()
-                if key not in ("payload", "detail", "symbols")
+                if key not in ("payload", "detail", "symbols", "unequalized")
             }
             self.publish("pdus", pdu(packet.payload or b"", **fields))
             self.publish("taps", pdu(packet.taps))

@@ -1,6 +1,7 @@
 """Equalizers for channels too long, or constellations too large, for a trellis."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -15,6 +16,8 @@ from .linear_estimators import PrefixEstimator, StreamEstimator, silence_unusabl
 #: A posterior is divided by its estimate only while its variance is below this share of the
 #: estimate's. Nearer to 1, the quotient's mean runs away.
 _WIDEST = 0.9
+#: From the symbols' means and variances to their extrinsic estimates and those estimates' errors.
+Estimator: TypeAlias = Callable[[Array, Array], tuple[Array, Array]]
 
 
 @part("equalizer", "mmse")
@@ -77,21 +80,24 @@ class MmseEqualizer(LinearChannelEqualizer):
             if self.waveform
             else StreamEstimator(self.taps, self.noise_var, self._before, self.lookahead)
         )
-        symbols = self.constellation.kernel
         bits = (
             estimator.observe(silence_unusable(samples), silent_start)
             * self.constellation.bits_per_symbol
         )
-        prior = prior_of_size(prior, bits)
+        return self.iterate(estimator.estimate, prior_of_size(prior, bits), limit)
+
+    def iterate(self, estimator: Estimator, prior: Array, limit: float) -> Array:
+        """Internal: extrinsic LLRs, from an estimator that has seen the samples."""
+        symbols = self.constellation.kernel
         mean, variance = symbols.moments(None, None, prior)
-        estimate, error = estimator.estimate(mean, variance)
+        estimate, error = estimator(mean, variance)
         for step in range(self._self_iterations):
             believed, spread = symbols.moments(estimate, error, prior)
             new_mean, new_variance = _divide_out(believed, spread, estimate, error)
             kept = self._damping if step else 0.0
             mean = new_mean + kept * (mean - new_mean)
             variance = new_variance + kept * (variance - new_variance)
-            estimate, error = estimator.estimate(mean, variance)
+            estimate, error = estimator(mean, variance)
         return np.clip(symbols.demap(estimate, error, prior), -limit, limit)
 
     def _through_moving(self, samples: Array, prior: Array | None, silent_start: bool) -> Array:

@@ -1,4 +1,4 @@
-"""The burst format, versions 1 and 2. docs/formats.md describes it. Recorded bursts depend on all
+"""The burst format, versions 1 to 3. docs/formats.md describes it. Recorded bursts depend on all
 of it."""
 
 import struct
@@ -52,9 +52,13 @@ class Framing:
 #: Version 2 is for echoes of hundreds of symbols: its word and its tail outlast them.
 _LONG_SIGNS = np.array([1, 1, -1], np.float32)
 _LONG_WORD = Constellation("qpsk").map(kernels.random_bits(1024, 3))
+#: Version 3 is for rooms. Its word comes once, and fades in so that it starts without a click.
+_ROOM_WORD = Constellation("qpsk").map(kernels.random_bits(12_288, 4))
+_ROOM_WORD[:128] *= np.arange(128) / 128
 FRAMINGS = {
     1: Framing(1, PREAMBLE, SIGNS, TAIL, 80),
     2: Framing(2, np.outer(_LONG_SIGNS, _LONG_WORD).ravel(), _LONG_SIGNS, 320, 256),
+    3: Framing(3, _ROOM_WORD, np.ones(1, np.float32), 256, 2048),
 }
 
 
@@ -129,6 +133,14 @@ class BurstFormat:
             + np.sign(link.known_llr).astype("i1").tobytes()
         )
         self.mode = zlib.crc32(layout + link.code.encode(self._fill).tobytes()) & 0xFF
+
+    def problem_with(self, header: Header | None) -> str:
+        """Why a burst with this header cannot be decoded, as receivers count it, if so."""
+        if header is None or header.length > MAX_PAYLOAD:
+            return "no header"
+        if header.version != self.framing.version:
+            return "another version"
+        return "another link" if header.mode != self.mode else ""
 
     def frames_for(self, length: int) -> int:
         return -(-8 * (length + 4) // self.link.code.k)

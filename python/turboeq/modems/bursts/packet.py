@@ -42,6 +42,8 @@ class Packet:
     swapped: bool = False
     #: With keep_symbols, the frames' equalized symbols, pilots included.
     symbols: Array | None = field(default=None, repr=False)
+    #: From a SoundReceiver with keep_symbols, the same symbols as the first microphone heard them.
+    unequalized: Array | None = field(default=None, repr=False)
 
 
 def packet_of(

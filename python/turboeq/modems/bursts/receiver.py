@@ -17,7 +17,7 @@ from ...sync.preamble import HOP, REACH, Lock, PreambleSearch, refine
 from ...sync.tuning import Tuning
 from ...sync.wide_acquisition import WideAcquisition, WideLock, band_centres
 from .decoder import BurstDecoder, frame_receiver
-from .format import HEADER_LINK, MAX_PAYLOAD, ROLL_OFF, VERSION, BurstFormat, Header
+from .format import HEADER_LINK, ROLL_OFF, VERSION, BurstFormat, Header
 from .packet import Packet
 from .thorough import ThoroughDecoder
 
@@ -73,6 +73,8 @@ class BurstReceiver:
     ) -> None:
         self.format = form = BurstFormat(link)
         self.link, framing = form.link, form.framing
+        if self.link.audio_carrier:
+            raise ValueError("a sound link is heard as real audio: use a SoundReceiver")
         self.samples_per_symbol = checks.number("samples_per_symbol", samples_per_symbol, 2, 256)
         self.max_offset = checks.number("max_offset", max_offset, 0, self.samples_per_symbol / 2)
         self.antennas = checked_branches(1, antennas).antennas
@@ -244,12 +246,6 @@ class BurstReceiver:
         return refine(lock.antennas.fronts[0], tuning, header.symbols(), self._tap_count, 0)
 
     def _checked(self, header: Header | None) -> Header | None:
-        if header is None or header.length > MAX_PAYLOAD:
-            self.counts["no header"] += 1
-        elif header.version != self.format.framing.version:
-            self.counts["another version"] += 1
-        elif header.mode != self.format.mode:
-            self.counts["another link"] += 1
-        else:
-            return header
-        return None
+        if problem := self.format.problem_with(header):
+            self.counts[problem] += 1
+        return None if problem else header
