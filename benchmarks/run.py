@@ -11,6 +11,7 @@ import receivers
 import satellite
 import shortwave
 import simulator
+import sound
 from gnuradio.turboeq.conventions import kernels
 
 #: These run with each of the two best instruction sets.
@@ -36,6 +37,7 @@ OTHERS = [
     shortwave.shortwave,
     shortwave.shortwave_modes,
     shortwave.shortwave_noise,
+    sound.sound_receiver,
     multicarrier.ftn_scaling,
     simulator.two_workers,
     simulator.link_share,

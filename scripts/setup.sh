@@ -63,7 +63,7 @@ build_module() {
 need_test_tools() {
     need_packages python3-venv python3-pytest python3-pytest-xdist python3-hypothesis \
         python3-distributed libsoapysdr-dev soapysdr0.8-module-hackrf soapysdr0.8-module-rtlsdr \
-        xvfb xauth python3-soundfile
+        xvfb xauth
     local wanted=$root/scripts/test-requirements.txt
     tools=$build/venv/bin
     cmp -s "$wanted" "$build/venv/requirements.txt" && return

@@ -34,7 +34,9 @@ class BurstSource(PacketWorker):
         return Output(ended=True) if samples is None else tagged_burst(samples, self._key)
 
 
-class _Sending(PacketWorker):
+class Sending(PacketWorker):
+    """Sends a burst for each PDU."""
+
     message_inputs = ("pdus",)
 
     def __init__(self, transmitter: BurstTransmitter, length_tag_key: str) -> None:
@@ -79,7 +81,7 @@ class burst_transmitter_c(gr.hier_block2):
         if not checks.instance("length_tag_key", length_tag_key, str):
             raise ValueError("length_tag_key must not be empty: radios find a burst's end by it")
         inner = native.PacketBlock(
-            "burst_source", _Sending(BurstTransmitter(_link_of(link), **options), length_tag_key)
+            "burst_source", Sending(BurstTransmitter(_link_of(link), **options), length_tag_key)
         )
         super().__init__(
             "burst_transmitter_c", gr.io_signature(0, 0, 0), gr.io_signature(1, 1, COMPLEX.itemsize)

@@ -20,6 +20,7 @@ PAPERS = (
     "moving-channels",
     "streams",
     "hf",
+    "sound",
 )
 _RESUME = "Run the same command again to resume."
 
@@ -38,6 +39,9 @@ def add_commands(commands: Any) -> None:
         )
         add_workers(each)
         each.set_defaults(when_stopped=_RESUME)
+    paper.add_argument(
+        "--rooms", type=Path, metavar="DIR", help="for sound: measured responses, as WAV files"
+    )
 
     parser = add_command(commands, "plot", plot)
     parser.add_argument("results", type=Path, nargs="+", help="results.json files or their folders")
@@ -81,9 +85,12 @@ def reproduce(options: argparse.Namespace) -> int:
     """
     from ..papers.study import Study
 
+    if options.rooms and options.paper != "sound":
+        raise ValueError("--rooms is only for reproduce sound")
     paper = importlib.import_module(f"..papers.{options.paper.replace('-', '_')}", __package__)
     with workers_of(options) as workers:
         study = Study(options.paper, options.output, options.quick, workers)
+        study.rooms = options.rooms
         paper.reproduce(study)
     print(study.report())
     print(f"Results and figures are in {options.output}")

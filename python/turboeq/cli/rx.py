@@ -19,6 +19,8 @@ from .options import add_command, add_format, one_of, progress_bar, refuse_overw
 from .rx_findings import Findings
 from .rx_listener import RULES, Listener
 from .rx_plot import check_picture_name, plot_capture
+from .sound import until_stopped
+from .sound_link import add_audio_option, is_sound, open_audio
 from .streaming import listen
 
 _MOST_CHANNELS = 8
@@ -30,7 +32,7 @@ def add_commands(commands: Any) -> None:
         "recording",
         type=Path,
         nargs="*",
-        help="SigMF, WAV or raw I/Q; several are coherent channels",
+        help="SigMF, WAV or raw I/Q; several are coherent channels. For a sound link, audio",
     )
     parser.add_argument("-o", "--output", type=Path, help="the file to write")
     parser.add_argument(
@@ -79,23 +81,26 @@ def add_commands(commands: Any) -> None:
         metavar="FILE",
         help="draw the spectrum, the channel and the constellation (.png, .pdf or .svg)",
     )
+    add_audio_option(parser)
 
 
 def rx(options: argparse.Namespace) -> int:
-    """Receive a file from a radio or a recording.
+    """Receive a file from a radio, a microphone or a recording.
 
     With parts missing it keeps the rest in OUTPUT.partial, lists the gaps and exits with 1. A later
     run with the same OUTPUT fills them in.
     """
-    one_of(options.recording or None, options.device, "a recording or --device")
+    if not (by_sound := is_sound(options)):
+        one_of(options.recording or None, options.device, "a recording or --device")
     one_of(options.output, options.test or None, "-o or --test")
     checks.number("--max-offset", options.max_offset, 0)
     if options.channels is not None:
         checks.integer("--channels", options.channels, 1, _MOST_CHANNELS)
     if options.plot:
         check_picture_name(options.plot)
-    listener, dc_frequency, notes = (_hear_radio if options.device else _hear_recordings)(options)
-    if not listener.counts["decoded"]:
+    hear = _hear_sound if by_sound else _hear_radio if options.device else _hear_recordings
+    listener, dc_frequency, notes = hear(options)
+    if not listener.counts["decoded"] and not by_sound:
         findings = Findings(
             listener.samples_per_symbol,
             options.max_offset,
@@ -114,6 +119,7 @@ def rx(options: argparse.Namespace) -> int:
             listener.shown,
             listener.samples_per_symbol,
             listener.rate,
+            listener.link.audio_carrier,
         )
         print(f"Drew {options.plot}.")
     return code
@@ -152,6 +158,24 @@ def _hear_recordings(options: argparse.Namespace) -> _Heard:
             if listener.is_done() and not options.record:
                 break
     return _Heard(listener, 0.0, [])
+
+
+def _hear_sound(options: argparse.Namespace) -> _Heard:
+    seconds = None if options.duration == math.inf else options.duration
+    checks.number("--duration", seconds or 0, 0)
+    source, channels = open_audio(options)
+    symbol_rate = options.link_file.link.symbol_rate
+    listener = Listener(options, source.rate / symbol_rate, source.rate, channels)
+    with (
+        _listening(listener, options, [source.path] if source.path else [], None),
+        contextlib.closing(until_stopped(source, seconds)) as chunks,
+    ):
+        for chunk in chunks:
+            listener.take(chunk)
+            if listener.is_done():
+                break
+    advice = "some bursts were too noisy, or the room changed: raise the volume, and keep still"
+    return _Heard(listener, 0.0, [advice] if listener.counts["failed"] else [])
 
 
 def _hear_radio(options: argparse.Namespace) -> _Heard:
@@ -216,7 +240,10 @@ def _report(listener: Listener, options: argparse.Namespace, notes: list[str]) -
     if counts["another version"]:
         problems.append("some bursts are of a newer format: update gr-turboeq")
     if not counts["decoded"] and not counts["failed"] and not problems:
-        problems.append("no burst was heard: check the frequency, the rate, --sps and --format")
+        suspects = "the frequency, the rate, --sps and --format"
+        if listener.link.audio_carrier:
+            suspects = "the volume and the microphone, and turn its noise suppression off"
+        problems.append(f"no burst was heard: check {suspects}")
     if file and file.complete:
         print(f"Wrote {options.output}: {file.size:,} bytes, checksum correct.")
     elif file and file.size is not None:

@@ -6,7 +6,6 @@ from typing import Any
 
 from tqdm import tqdm
 
-from ..config.link_file import LinkFile
 from ..conventions import Array
 from ..files.recordings import RecordingWriter
 from ..modems.bursts import transfer
@@ -15,6 +14,7 @@ from ..modems.bursts.format import default_link
 from ..modems.bursts.link_test import LinkTest
 from ..modems.bursts.packet import Packet
 from ..modems.bursts.receiver import BurstReceiver
+from ..modems.bursts.sound import SoundReceiver
 from ..receivers.adaptive import AdaptiveReceiver
 from ..sync.survey import Survey
 from ..training.gradient import GradientRule
@@ -30,8 +30,8 @@ RULES: dict[str, Callable[[], Any]] = {
 
 
 def _receivers(
-    options: argparse.Namespace, samples_per_symbol: float, channels: int
-) -> dict[str, BurstReceiver]:
+    options: argparse.Namespace, samples_per_symbol: float, rate: float | None, channels: int
+) -> dict[str, BurstReceiver | SoundReceiver]:
     """By the names under which --test reports them."""
     if len(options.rule or ()) > 1 and not options.test:
         raise ValueError("only --test compares several rules")
@@ -41,8 +41,11 @@ def _receivers(
         "antennas": channels,
         "keep_symbols": options.plot is not None,
     }
-    link_file = LinkFile(options.link) if options.link else None
+    link_file = options.link_file
     link = link_file.link if link_file else default_link()
+    if link.audio_carrier and rate:
+        plots = options.plot is not None
+        return {link_file.path.name: SoundReceiver(link, rate, channels, keep_failed, plots)}
     if options.rule:
         return {
             name: BurstReceiver(
@@ -70,7 +73,7 @@ class Listener:
         rate: float | None,
         channels: int,
     ) -> None:
-        self._receivers = _receivers(options, samples_per_symbol, channels)
+        self._receivers = _receivers(options, samples_per_symbol, rate, channels)
         self._first = next(iter(self._receivers.values()))
         self.samples_per_symbol, self.rate = self._first.samples_per_symbol, rate
         self.link, self.counts = self._first.link, self._first.counts
@@ -92,9 +95,9 @@ class Listener:
         """`samples` are (count, channels)."""
         if self.writer:
             self.writer.write(samples)
-        if self._plots or not self.counts["decoded"]:
+        if self._plots or not (self.counts["decoded"] or self.link.audio_carrier):
             for survey, channel in zip(self.surveys, samples.T, strict=True):
-                survey.add(channel)
+                survey.add(channel.astype("c8", copy=False))
         for name, receiver in self._receivers.items():
             self._add(name, receiver.receive(samples if len(self.surveys) > 1 else samples[:, 0]))
         if self.bar is not None:

@@ -32,10 +32,11 @@ def plot_capture(
     packet: Packet | None,
     samples_per_symbol: float,
     rate: float | None,
+    audio_carrier: float = 0,
 ) -> None:
     """The spectrum of each channel's survey, and the channel and the symbols of one burst."""
     figure, (spectrum, channel, constellation) = new_figure(1, 3, width=4.8)
-    _draw_spectra(spectrum, surveys, samples_per_symbol, rate)
+    _draw_spectra(spectrum, surveys, samples_per_symbol, rate, audio_carrier / 1e3)
     channel.set(title="Channel", xlabel="Delay (symbols)", ylabel="Power (dB)")
     constellation.set(title="Equalized symbols", xlabel="I", ylabel="Q", aspect="equal")
     if packet is None:
@@ -57,7 +58,7 @@ def _decibels(power: Array, reach: float) -> Array:
 
 
 def _draw_spectra(
-    axis: Any, surveys: list[Survey], samples_per_symbol: float, rate: float | None
+    axis: Any, surveys: list[Survey], samples_per_symbol: float, rate: float | None, middle: float
 ) -> None:
     scale, unit = (rate / 1e3, "kHz") if rate else (samples_per_symbol, "symbol rates")
     axis.set(title="Spectrum", xlabel=f"Offset ({unit})", ylabel="Power in a bin (dBFS)")
@@ -76,7 +77,11 @@ def _draw_spectra(
         _say(axis, "Silence, or too few samples")
         return
     edge = (1 + ROLL_OFF) / 2 / samples_per_symbol * scale
-    axis.axvspan(-edge, edge, color=COLOURS[-1], alpha=0.2, lw=0, label="expected band")
+    if middle:  # real audio, whose negative frequencies say nothing new
+        axis.set(xlim=(0, scale / 2), xlabel="Frequency (kHz)")
+    axis.axvspan(
+        middle - edge, middle + edge, color=COLOURS[-1], alpha=0.2, lw=0, label="expected band"
+    )
     axis.legend(fontsize="small")
 
 

@@ -39,6 +39,8 @@ class Source(NamedTuple):
     chunks: Generator[Array, None, None]
     #: The file that holds the samples, if there is one.
     path: Path | None = None
+    #: If not, the samples are I and Q, or two channels of audio.
+    is_real: bool = True
 
 
 def is_pipe(path: Path) -> bool:
@@ -57,7 +59,7 @@ def _likeliest_carrier(recording: Recording, rate: float) -> float:
 
 def _from_pipe(
     rate: int | None, sample_type: str | None
-) -> tuple[float, Generator[Array, None, None]]:
+) -> tuple[float, Generator[Array, None, None], bool]:
     """Standard input is a WAV stream, or else raw: 16-bit audio unless `sample_type` says."""
     pipe = sys.stdin.buffer
     held, kind = pipe.read(_PIPE_BYTES), SampleType(sample_type or "ri16")
@@ -78,7 +80,7 @@ def _from_pipe(
                 return
             held = held[whole:] + more
 
-    return rate, chunks(held)
+    return rate, chunks(held), kind.is_real
 
 
 def _card(direction: str, rate: int, device: str) -> Any:
@@ -128,8 +130,8 @@ def open_source(
         rate = checks.integer("--rate", USUAL_RATE if rate is None else rate, 8000)
         return Source(rate, usual, _from_card(_card("source", rate, device or "")))
     if is_pipe(path):
-        found, chunks = _from_pipe(rate, sample_type)
-        return Source(found, usual, chunks)
+        found, chunks, is_real = _from_pipe(rate, sample_type)
+        return Source(found, usual, chunks, None, is_real)
     recording = Recording(path, sample_type, audio=True)
     if not (known := rate or recording.sample_rate):
         raise ValueError(f"{path} does not say its sample rate: give --rate")
@@ -139,10 +141,10 @@ def open_source(
         )
     if carrier is None and not recording.is_real and recording.length:
         usual = _likeliest_carrier(recording, known)
-    return Source(known, usual, recording.chunks(), recording.path)
+    return Source(known, usual, recording.chunks(), recording.path, recording.is_real)
 
 
-def until_stopped(source: Source, seconds: float | None) -> Iterator[Array]:
+def until_stopped(source: Source, seconds: float | None) -> Generator[Array, None, None]:
     """The source's samples for so many seconds, or until Ctrl-C. A second Ctrl-C ends at once."""
     left = np.inf if seconds is None else checks.number("--seconds", seconds, 0) * source.rate
 

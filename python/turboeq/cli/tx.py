@@ -10,18 +10,22 @@ from pathlib import Path
 from typing import Any
 
 from .. import checks
-from ..config.link_file import LinkFile
 from ..conventions import Array
 from ..files.recordings import RecordingWriter
 from ..modems.bursts import transfer
 from ..modems.bursts.format import MAX_PAYLOAD
+from ..modems.bursts.sound import SoundTransmitter
 from ..modems.bursts.transmitter import BurstTransmitter
 from ..sync.resampling import BurstResampler
 from .devices import Radio, add_radio_options, refuse_device_options, sample_rate
 from .dropouts import DriverReports
 from .numbering import sequence_number
 from .options import add_command, one_of, progress_bar, refuse_overwrite
+from .sound import is_pipe, play, write_wav
+from .sound_link import add_audio_option, audio_rate, is_sound
 from .streaming import Sender
+
+_PACKET_BYTES = 1500
 
 
 def add_commands(commands: Any) -> None:
@@ -31,7 +35,7 @@ def add_commands(commands: Any) -> None:
         "-o",
         "--output",
         type=Path,
-        help="write a recording (.sigmf-meta or .cf32) instead of sending",
+        help="write a recording (.sigmf-meta or .cf32; .wav for a sound link) instead of sending",
     )
     parser.add_argument(
         "--test", type=int, metavar="N", help="send N known packets instead of a file"
@@ -45,25 +49,27 @@ def add_commands(commands: Any) -> None:
         metavar="N",
         help="send it all N times (2 if not given); 0 is until Ctrl-C",
     )
-    parser.add_argument("--packet-bytes", type=int, default=1500)
+    parser.add_argument("--packet-bytes", type=int, help="default: 1500, or 8192 for a sound link")
     parser.add_argument(
         "--padding", type=int, default=256, help="symbols of silence after each burst"
     )
     add_radio_options(parser)
+    add_audio_option(parser)
 
 
 class _Bursts:
     """The bursts that the options ask for."""
 
-    def __init__(self, options: argparse.Namespace) -> None:
+    def __init__(self, options: argparse.Namespace, usual_bytes: int) -> None:
         self._file = options.file
         self._size = checks.integer(
             "--packet-bytes",
-            options.packet_bytes,
+            usual_bytes if options.packet_bytes is None else options.packet_bytes,
             transfer.OVERHEAD + 1 if options.file else 0,
             MAX_PAYLOAD,
         )
-        self._repeat = checks.integer("--repeat", options.repeat, 0 if options.device else 1)
+        is_live = options.device or options.audio is not None
+        self._repeat = checks.integer("--repeat", options.repeat, 0 if is_live else 1)
         if options.file and not options.file.is_file():
             raise ValueError(f"{options.file} is not a file")
         count = (
@@ -91,14 +97,33 @@ class _Bursts:
 
 
 def tx(options: argparse.Namespace) -> None:
-    """Send a file through a radio, or write its bursts to a recording."""
+    """Send a file through a radio or a loudspeaker, or write its bursts to a recording."""
     one_of(options.file, options.test, "a file or --test")
-    one_of(options.device, options.output, "--device or -o")
-    (_send if options.device else _write)(options, _Bursts(options))
+    if is_sound(options):
+        one_of(options.audio, options.output, "--audio or -o")
+        # The preamble takes 1.5 s, so the packets are as long as can be.
+        _sound(options, _Bursts(options, MAX_PAYLOAD))
+    else:
+        one_of(options.device, options.output, "--device or -o")
+        (_send if options.device else _write)(options, _Bursts(options, _PACKET_BYTES))
+
+
+def _sound(options: argparse.Namespace, bursts: _Bursts) -> None:
+    rate, path = audio_rate(options), options.output
+    transmitter = SoundTransmitter(options.link_file.link, rate, options.padding)
+    if path and not is_pipe(path) and path.suffix.lower() != ".wav":
+        raise ValueError(f"a sound link writes audio: {path} must end in .wav, or be -")
+    with contextlib.closing(bursts.made_by(transmitter)) as made:
+        if path:
+            refuse_overwrite(path, options.file, options.link)
+            done = f"Wrote {write_wav(made, rate, path) / rate:.1f} s of sound to {path}."
+        else:
+            done = f"Played {play(made, rate, options.audio) / rate:.1f} s of sound."
+    print(done, file=sys.stderr if path and is_pipe(path) else sys.stdout)
 
 
 def _transmitter(options: argparse.Namespace, samples_per_symbol: int) -> BurstTransmitter:
-    link = LinkFile(options.link).link if options.link else None
+    link = options.link_file.link if options.link_file else None
     return BurstTransmitter(link, samples_per_symbol, options.padding)
 
 

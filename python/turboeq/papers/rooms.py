@@ -1,6 +1,7 @@
 """Rooms, loudspeakers, noise and recorders, as the study of sound links simulates them."""
 
-import io
+import tempfile
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ import scipy.signal
 from scipy.io import wavfile
 
 from ..conventions import Array
+from ..files.compressed_audio import read_compressed, write_compressed
 from ..sync.resampling import BurstResampler
 
 #: The recorder's sample rate, which is also that of the responses; and the player's.
@@ -24,7 +26,9 @@ _DIRECTIONS = 12
 
 def measured_room(path: Path) -> Array:
     """A WAV file's response, as (taps, channels) at RATE."""
-    rate, taps = wavfile.read(path)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", wavfile.WavFileWarning)  # of chunks that editors add
+        rate, taps = wavfile.read(path)
     taps = taps.reshape(len(taps), -1).astype(float)
     taps = scipy.signal.resample_poly(taps, RATE, rate)
     return taps / np.sqrt(np.sum(taps**2) / taps.shape[1])
@@ -136,18 +140,19 @@ def with_agc(heard: Array) -> Array:
     return heard / np.sqrt(np.maximum(level, power.mean() / 100))[:, None]
 
 
-def compressed(heard: Array, codec: str) -> tuple[Array, float]:
-    """One channel after "Opus" or "MP3" at about 96 kb/s, and the bits a second that it took."""
-    import soundfile
+def compressed(heard: Array, suffix: str, bit_rate: float) -> Array:
+    """The first channel, after coding as ".opus" or ".mp3"."""
+    rate = PLAYED_RATE if suffix == ".opus" else RATE  # Opus has no 44.1 kHz
+    audio = resampled(heard[:, 0] / (2 * np.abs(heard).max()), rate / RATE)
+    with tempfile.TemporaryDirectory() as folder:
+        write_compressed(path := Path(folder) / f"heard{suffix}", audio, rate, bit_rate)
+        audio = np.concatenate(list(read_compressed(path)[2]))[:, 0]
+    return resampled(audio, RATE / rate)[:, None]
 
-    # Opus has no 44.1 kHz. libsndfile sets the bit rate by a level from 0 to 1.
-    rate, kind, subtype, level = {
-        "Opus": (PLAYED_RATE, "OGG", "OPUS", 0.645),
-        "MP3": (RATE, "MP3", "MPEG_LAYER_III", 0.775),
-    }[codec]
-    audio, file = resampled(heard[:, 0] / (2 * np.abs(heard).max()), rate / RATE), io.BytesIO()
-    mode = {"bitrate_mode": "CONSTANT"} if codec == "MP3" else {}
-    soundfile.write(file, audio, rate, subtype, format=kind, compression_level=level, **mode)
-    bit_rate = 8 * len(file.getvalue()) * rate / len(audio)
-    file.seek(0)
-    return resampled(soundfile.read(file)[0], RATE / rate)[:, None], bit_rate
+
+def has_codec(suffix: str) -> bool:
+    try:
+        compressed(np.ones((RATE // 10, 1)), suffix, 96_000)
+    except ValueError:
+        return False
+    return True

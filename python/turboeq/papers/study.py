@@ -30,6 +30,8 @@ class Study:
     def __init__(self, paper: str, folder: Path, quick: bool, workers: Workers) -> None:
         self.experiments = EXAMPLES / "experiments" / paper
         self.folder, self.quick, self.workers = folder, quick, workers
+        #: A folder of measured room responses, for the study of sound links.
+        self.rooms: Path | None = None
         self.claims: list[Claim] = []
         folder.mkdir(parents=True, exist_ok=True)
 

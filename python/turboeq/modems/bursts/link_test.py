@@ -6,12 +6,13 @@ from ...conventions import kernels
 from .format import known_payload
 from .packet import Packet
 from .receiver import BurstReceiver
+from .sound import SoundReceiver
 
 
 class LinkTest:
     """Feed it the packets of a BurstReceiver that has keep_failed set."""
 
-    def __init__(self, receiver: BurstReceiver) -> None:
+    def __init__(self, receiver: BurstReceiver | SoundReceiver) -> None:
         self._format = receiver.format
         self.bursts = self.failed = self.missed = self.frames = self.frame_errors = (
             self.bit_errors

@@ -93,7 +93,10 @@ class ReverberantBurst:
     def decode(self, header: Header, finish: bool, keep_symbols: bool) -> Packet | None:
         """The packet, failed or not. Unless it must `finish`, it gives None at a failed frame."""
         form, link, rule, first = self._format, self._format.link, self._rule, self.tuning
-        equalizer, length = SpectralEqualizer(link.constellation, _SELF_ITERATIONS), link.frame_length
+        equalizer, length = (
+            SpectralEqualizer(link.constellation, _SELF_ITERATIONS),
+            link.frame_length,
+        )
         rule.use(equalizer, float(form.scale))
         rule.skip(form.start_symbols(header)[len(form.framing.preamble) :])
         passes, before, after = [], [], []
@@ -134,6 +137,8 @@ class ReverberantBurst:
         points, length = link.constellation, link.frame_length
         known = link.known_llr[number % link.pilots.cycle]
         known = np.pad(known, (0, self._lookahead * points.bits_per_symbol))
-        frame = Frame(self._read(start, length + self._lookahead).T, 0, length, start, known, points)
+        frame = Frame(
+            self._read(start, length + self._lookahead).T, 0, length, start, known, points
+        )
         layout = Layout(link.word_places, known)
         return frame, turbo_loop(frame, layout, equalizer, link.code, rule, schedule)[-1]
