@@ -336,6 +336,16 @@ def test_burst_loopback(compiled):
     assert (compiled.folder / "received.bin").stat().st_size >= 15000
 
 
+def test_sound_room(compiled):
+    until, result = "os.path.getsize('received.bin') >= 500", "top.rx.counts()['decoded']"
+    (compiled.folder / "received.bin").unlink(missing_ok=True)
+    decoded = live(
+        compiled, name="sound_room", setting="set_noise_db(-30)", until=until, result=result
+    )
+    assert decoded >= 1
+    (compiled.folder / "received.bin").unlink()
+
+
 def test_harq_file_ends_by_itself_with_every_packet_intact_or_reported(compiled, rng):
     sent = rng.integers(0, 256, (20_000, 50), dtype=np.uint8)
     sent.tofile(compiled.folder / "megabyte")

@@ -15,9 +15,11 @@ from .options import one_of
 from .sound import USUAL_RATE, Source, open_source
 
 #: Options that only a radio's link has, with the values that they have when not given.
-_FOR_RADIOS = dict.fromkeys(
-    ["device", "sps", "frequency", "gain", "antenna", "ppm", "bandwidth", "tune_offset", "rule", "record", "channels"]
-) | {"max_offset": 0.25}
+_FOR_RADIOS = {
+    **dict.fromkeys(("device", "sps", "frequency", "gain", "antenna", "ppm", "bandwidth")),
+    **dict.fromkeys(("tune_offset", "rule", "record", "channels")),
+    "max_offset": 0.25,
+}
 
 
 def add_audio_option(parser: argparse.ArgumentParser) -> None:

@@ -55,7 +55,7 @@ def through(played: Array, room: Array, ppm: float = 100) -> Array:
 
 
 def moving_microphone(played: Array, speed: float, seed: int) -> Array:
-    """In a straight line at `speed` metres a second: each echo has its direction's Doppler shift."""
+    """In a straight line at `speed` metres a second: each echo has its own Doppler shift."""
     cosines = (2 * np.arange(_DIRECTIONS) + 1) / _DIRECTIONS - 1  # even over a sphere
     room = simulated_room(seed, 1)
     direction = np.random.default_rng(seed).integers(_DIRECTIONS, size=room.shape)

@@ -12,6 +12,8 @@ _PIECE = 512
 SPREAD = 256
 #: The pieces' agreement that counts as a preamble. Noise gives 0.02 RMS, and a room 0.3 to 0.8.
 _THRESHOLD = 0.13
+#: Earlier echoes count as the start if they have this share of the strongest ones' power.
+_STRONG = 0.1
 
 
 class DiffuseSearch:
@@ -26,7 +28,7 @@ class DiffuseSearch:
         self._pieces = scipy.fft.fft(pieces * preamble, self._size).conj()
 
     def search(self, rows: Array) -> tuple[int, float] | None:
-        """In (channels, span) symbols: the delay at which the strongest SPREAD echoes begin, and
+        """In (channels, span) symbols: the delay at which the first strong echoes begin, and
         the carrier's offset in cycles a symbol."""
         spectra = scipy.fft.fft(rows, self._size)
         spectra /= np.abs(spectra) + 1e-30  # so that hum and a voice's harmonics count for little
@@ -34,8 +36,11 @@ class DiffuseSearch:
         products = (rough[:, 1:] * rough[:, :-1].conj()).mean((0, 1))
         inside = slice(SPREAD // 2, SPREAD // 2 + self._look)
         agreement = uniform_filter1d(products, SPREAD)[inside]
-        power = (np.abs(rough) ** 2).mean((0, 1))
-        best = int(np.argmax(np.abs(agreement)))
-        if abs(agreement[best]) <= _THRESHOLD * max(power[best : best + SPREAD].mean(), 1e-9):
+        power = uniform_filter1d((np.abs(rough) ** 2).mean((0, 1)), SPREAD)[inside]
+        sizes = np.abs(agreement)
+        clear = (sizes > _THRESHOLD * np.maximum(power, 1e-9)) & (sizes > _STRONG * sizes.max())
+        if not clear.any():
             return None
+        first = int(np.argmax(clear))
+        best = first + int(np.argmax(sizes[first : first + SPREAD]))
         return best, float(np.angle(agreement[best])) / (2 * np.pi * _PIECE)

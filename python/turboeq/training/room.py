@@ -66,11 +66,11 @@ class RoomRule(Rule):
         self._past = np.concatenate([self._past, sent])[1 - self.tap_count :]
 
     def begin(self, frame: Frame) -> None:
-        self._tune(self.response, np.ones(len(frame.samples), np.complex64))
+        self._tune(frame, self.response, np.ones(len(frame.samples), np.complex64))
 
     def refine(self, frame: Frame) -> None:
         response, gain, _, _ = self._fit(frame)
-        self._tune(response, np.pad(gain, (0, len(frame.samples) - len(gain)), "edge"))
+        self._tune(frame, response, np.pad(gain, (0, len(frame.samples) - len(gain)), "edge"))
 
     def learn(self, frame: Frame) -> None:
         self.response, self.gain, left, symbols = self._fit(frame)
@@ -87,8 +87,12 @@ class RoomRule(Rule):
         left = heard / gain - expected
         return self.response.updated(sent, left), gain, left, symbols
 
-    def _tune(self, response: LongResponse, gain: Array) -> None:
+    def _tune(self, frame: Frame, response: LongResponse, gain: Array) -> None:
         earlier = Excitation(np.pad(self._past, (0, len(gain))), self.tap_count)
         self._spectral.set_response(
-            response.taps * self._scale, self._noise, gain, earlier.through(response.taps)
+            response.taps * self._scale,
+            self._noise,
+            gain,
+            earlier.through(response.taps),
+            frame.end,
         )

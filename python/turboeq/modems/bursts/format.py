@@ -52,9 +52,11 @@ class Framing:
 #: Version 2 is for echoes of hundreds of symbols: its word and its tail outlast them.
 _LONG_SIGNS = np.array([1, 1, -1], np.float32)
 _LONG_WORD = Constellation("qpsk").map(kernels.random_bits(1024, 3))
-#: Version 3 is for rooms. Its word comes once, and fades in so that it starts without a click.
+#: Version 3 is for rooms. Its word comes once. A burst fades in and out over FADE symbols, so that
+#: it makes no click.
+FADE = 128
 _ROOM_WORD = Constellation("qpsk").map(kernels.random_bits(12_288, 4))
-_ROOM_WORD[:128] *= np.arange(128) / 128
+_ROOM_WORD[:FADE] *= np.arange(FADE) / FADE
 FRAMINGS = {
     1: Framing(1, PREAMBLE, SIGNS, TAIL, 80),
     2: Framing(2, np.outer(_LONG_SIGNS, _LONG_WORD).ravel(), _LONG_SIGNS, 320, 256),

@@ -12,18 +12,19 @@ from ...receivers.layout import Layout
 from ...receivers.loop import Pass, Schedule, turbo_loop
 from ...receivers.received import gather
 from ...sync.audio_front import AudioFront
+from ...sync.diffuse_search import SPREAD
 from ...sync.tuning import Tuning
 from ...training.frame import Frame
 from ...training.long_response import Excitation, LongResponse
 from ...training.room import RoomRule, common_gain
 from .decoder import HEADER_ITERATIONS
-from .format import HEADER_LINK, BurstFormat, Header
+from .format import FADE, HEADER_LINK, MAX_PAYLOAD, BurstFormat, Header
 from .packet import Packet, packet_of
 
-#: The first echo may come this many symbols before the strongest ones.
+#: The first echo may come this many symbols before the first strong ones.
 EARLY = 384
-#: Fits of the preamble, between which the timing, the clock and the gain are corrected.
-_FITS = 3
+#: Symbols of a preamble in which the sound may not have arrived yet.
+_SETTLING = 1024
 #: The taps start _LEAD symbols before the first _ONSET of the energy has arrived. A window reaches
 #: past its frame until _BULK has, and by _LEAST_LOOKAHEAD symbols more.
 _LEAD, _ONSET, _BULK, _LEAST_LOOKAHEAD = 32, 0.002, 0.98, 128
@@ -46,34 +47,27 @@ def _arrival(response: LongResponse, share: float) -> int:
 
 
 class ReverberantBurst:
-    """Measures the room from a preamble whose strongest echoes begin at `near`."""
+    """Measures the room from a preamble whose first strong echoes begin at `near`."""
 
     def __init__(self, form: BurstFormat, front: AudioFront, near: Tuning) -> None:
         self._format, self._front = form, front
         preamble, tap_count = form.framing.preamble, form.framing.most_taps
-        sent = Excitation(np.pad(preamble, (tap_count - 1, 0)), tap_count)
-        self.tuning, gain = near.from_symbol(-EARLY), np.ones(len(preamble), np.complex64)
+        self.tuning = near.from_symbol(-EARLY)
         #: Samples are divided by this, which follows the recorder's AGC.
         self._level = float(np.abs(front.read(near, 0, len(preamble))).mean(dtype=float)) or 1.0
-        expected = None
-        for fit in range(_FITS):
-            heard = self._read(0, len(preamble))
-            if expected is not None:
-                gain = common_gain(heard, expected)
-            response, noise = LongResponse.fitted(sent, heard / gain)
-            if fit == _FITS - 1:
-                break
-            expected = sent.through(response.taps)
-            phase, slope = _phase_line(common_gain(heard, expected)[tap_count // 2 :])
-            self.tuning = front.steered(self.tuning, len(preamble), phase, slope)
-            if not fit:
-                shift = max(_arrival(response, _ONSET) - _LEAD, 0)
-                self.tuning = self.tuning.from_symbol(shift)
-                expected = sent.through(np.pad(response.taps[:, shift:], ((0, 0), (0, shift))))
+        # The first fit has taps to spare, since it is to find where the response begins.
+        wide = self._rough_fit(tap_count + EARLY + SPREAD)[0]
+        self.tuning = self.tuning.from_symbol(max(_arrival(wide, _ONSET) - _LEAD, 0))
+        response, sent = self._rough_fit(tap_count)
+        heard = self._read(0, len(preamble))
+        gain = common_gain(heard, sent.through(response.taps))
+        response, noise = LongResponse.fitted(sent, heard / gain)
         self._level *= float(np.abs(gain[-1]))
         self.tuning = front.steered(self.tuning, 0, float(np.angle(gain[-1])) / (2 * np.pi), 0)
         self._rule = RoomRule(response, noise, preamble)
         self._lookahead = _arrival(response, _BULK) + _LEAST_LOOKAHEAD
+        #: The symbol at which the burst begins to fade out, once the header has told.
+        self._end = form.symbols_for(MAX_PAYLOAD)
         powers = (np.abs(response.taps) ** 2).sum(1)
         self._esn0 = float(np.sum(powers / (np.mean(np.abs(noise) ** 2, 1) + 1e-9)))
         self._taps = response.taps[np.argmax(powers)] * np.float32(self._level)
@@ -99,6 +93,7 @@ class ReverberantBurst:
         )
         rule.use(equalizer, float(form.scale))
         rule.skip(form.start_symbols(header)[len(form.framing.preamble) :])
+        self._end = form.symbols_for(header.length) - FADE
         passes, before, after = [], [], []
         for number in range(form.frames_for(header.length)):
             start = form.framing.payload_start + number * length
@@ -121,6 +116,16 @@ class ReverberantBurst:
         packet = packet_of(form, header, frames, first, self._taps, self._esn0)
         return replace(packet, unequalized=np.concatenate(before) if before else None)
 
+    def _rough_fit(self, tap_count: int) -> tuple[LongResponse, Excitation]:
+        """Fits the preamble, and corrects the timing and the clock by what that leaves."""
+        preamble = self._format.framing.preamble
+        sent = Excitation(np.pad(preamble, (tap_count - 1, 0)), tap_count)
+        heard = self._read(0, len(preamble))
+        response = LongResponse.fitted(sent, heard)[0]
+        gain = common_gain(heard, sent.through(response.taps))[_SETTLING:]
+        self.tuning = self._front.steered(self.tuning, len(preamble), *_phase_line(gain))
+        return response, sent
+
     def _read(self, first: int, count: int) -> Array:
         return self._front.read(self.tuning, first, count) / np.float32(self._level)
 
@@ -133,10 +138,12 @@ class ReverberantBurst:
         equalizer: SpectralEqualizer,
         schedule: Schedule,
     ) -> tuple[Frame, Pass]:
-        """Runs the turbo loop on the link's frame of this number, which begins at symbol `start`."""
+        """Runs the turbo loop on the link's frame of this number, from symbol `start` on."""
         points, length = link.constellation, link.frame_length
         known = link.known_llr[number % link.pilots.cycle]
-        known = np.pad(known, (0, self._lookahead * points.bits_per_symbol))
+        # EP would take the silence behind the burst for symbols that it cannot tell apart.
+        beyond = min(self._lookahead, self._end - start - length)
+        known = np.pad(known, (0, beyond * points.bits_per_symbol))
         frame = Frame(
             self._read(start, length + self._lookahead).T, 0, length, start, known, points
         )

@@ -13,15 +13,15 @@ from ...sync.diffuse_search import SPREAD, DiffuseSearch
 from ...sync.resampling import BurstResampler
 from ...sync.tuning import Tuning
 from ...waveforms.pulses import PULSE_SPAN
-from .format import ROLL_OFF, BurstFormat, Header
+from .format import FADE, ROLL_OFF, BurstFormat, Header
 from .packet import Packet
 from .reverberant import EARLY, ReverberantBurst
 from .transmitter import BurstTransmitter
 
 #: No sample exceeds this share of full scale, which leaves a small loudspeaker some room.
 _PEAK = 0.5
-#: Samples a symbol before resampling, and the symbols of the tail that fade out.
-_SHAPED, _FADE = 4, 128
+#: Samples a symbol before resampling.
+_SHAPED = 4
 #: Delays searched at a time, and samples taken in at a time.
 _LOOK, _CHUNK = 4096, 1 << 16
 #: A burst may be longer than its preamble suggests by this share, if a microphone moves.
@@ -68,7 +68,7 @@ class SoundTransmitter(BurstTransmitter):
 
     def _audio(self, burst: Array) -> Array:
         left = len(burst) - self._silence - np.arange(len(burst), dtype=np.float32)
-        return self._resampler.apply(burst * np.clip(left / (_FADE * _SHAPED), 0, 1)).real.copy()
+        return self._resampler.apply(burst * np.clip(left / (FADE * _SHAPED), 0, 1)).real.copy()
 
 
 class SoundReceiver:
@@ -113,7 +113,7 @@ class SoundReceiver:
         self._waiting: tuple[ReverberantBurst, Header] | None = None
 
     def receive(self, samples: ArrayLike) -> list[Packet]:
-        """Takes the next real samples, 1-D or (samples, channels). Returns the packets completed."""
+        """Takes the next real samples, 1-D or (samples, channels). Returns completed packets."""
         audio = np.asarray(samples)
         if audio.dtype.kind not in "fi":
             raise ValueError(f"samples must be real audio, not {audio.dtype}")
@@ -134,7 +134,8 @@ class SoundReceiver:
         return packets
 
     def _run(self, last: bool) -> list[Packet]:
-        packets, framing = [], self.format.framing
+        packets: list[Packet] = []
+        framing = self.format.framing
 
         def has(tuning: Tuning, symbols: float) -> bool:
             return self._front.symbols_held(tuning) >= (1 if last else symbols)
