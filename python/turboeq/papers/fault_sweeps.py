@@ -63,7 +63,7 @@ SWEEPS = (
     Sweep(
         "long-echo at 10 dB: echoes",
         "dense",
-        (300, 500, 700, 1000, 1500),
+        (300, 400, 500, 700, 1000),
         " symbols",
         Trial(link="long-echo", esn0_db=10),
     ),
