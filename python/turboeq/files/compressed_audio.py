@@ -35,11 +35,11 @@ def _opened(path: Path, mode: int, info: _Info) -> Iterator[tuple[Any, ctypes.c_
         library = ctypes.CDLL("libsndfile.so.1")
     except OSError:
         raise ValueError(f"{path} needs libsndfile, which is not installed") from None
-    library.sf_open.restype, library.sf_strerror.restype = ctypes.c_void_p, ctypes.c_char_p
-    library.sf_readf_float.restype = ctypes.c_int64
+    library.sf_open.restype, library.sf_readf_float.restype = ctypes.c_void_p, ctypes.c_int64
     file = ctypes.c_void_p(library.sf_open(os.fsencode(path), mode, ctypes.byref(info)))
     if not file:
-        raise ValueError(f"libsndfile cannot open {path}: {library.sf_strerror(None).decode()}")
+        # Its own message for a damaged MP3 is that the file does not exist.
+        raise ValueError(f"cannot open {path}: it is not audio, or libsndfile lacks its codec")
     try:
         yield library, file
     finally:
