@@ -28,8 +28,8 @@ _IMPAIRMENTS = {
 }
 #: Tried in turn until the file is lost: millimetres a second, and percent of the energy a second.
 _LADDERS = {
-    "microphone": (1, 2, 3, 5, 7, 10, 15, 20, 30),
-    "room": (0.5, 1, 2, 5, 10, 20, 35, 50, 70, 100),
+    "microphone": (1, 2, 3, 5, 7, 10, 15, 20, 30, 40, 50),
+    "room": (0.5, 1, 2, 5, 10, 20, 35, 50, 70, 100, 150),
 }
 #: Samples of silence on either side of the transmission.
 _SILENCE = 20_000

@@ -25,6 +25,8 @@ from .packet import Packet, packet_of
 EARLY = 384
 #: Symbols of a preamble in which the sound may not have arrived yet.
 _SETTLING = 1024
+#: The preamble's last symbols, which bring the response up to date.
+_RECENT = 1536
 #: The taps start _LEAD symbols before the first _ONSET of the energy has arrived. A window reaches
 #: past its frame until _BULK has, and by _LEAST_LOOKAHEAD symbols more.
 _LEAD, _ONSET, _BULK, _LEAST_LOOKAHEAD = 32, 0.002, 0.98, 128
@@ -62,6 +64,10 @@ class ReverberantBurst:
         heard = self._read(0, len(preamble))
         gain = common_gain(heard, sent.through(response.taps))
         response, noise = LongResponse.fitted(sent, heard / gain)
+        # That is the preamble's average. If the room is changing, its end says more of the frames.
+        recent = Excitation(preamble[-_RECENT - tap_count + 1 :], tap_count)
+        left = (heard / gain)[:, -_RECENT:] - recent.through(response.taps)
+        response = response.updated(recent, left)
         self._level *= float(np.abs(gain[-1]))
         self.tuning = front.steered(self.tuning, 0, float(np.angle(gain[-1])) / (2 * np.pi), 0)
         self._rule = RoomRule(response, noise, preamble)
