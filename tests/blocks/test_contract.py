@@ -111,7 +111,9 @@ def test_a_missing_or_wrong_length_tag_costs_that_frame(case, length, capfd):
         i * found.shape[1] for i in range(FRAMES - 1)
     ]
     kept = slice(4 if case.remembers else None)
-    assert_matches(case, found[kept], np.delete(case.expected, 4, 0)[kept])
+    found, expected = found[kept].ravel(), np.delete(case.expected, 4, 0)[kept].ravel()
+    own = slice(expected.size - case.overlap)
+    assert_matches(case, found[own], expected[own])
 
 
 @pytest.mark.parametrize("key", ["", KEY])
@@ -120,7 +122,8 @@ def test_a_partial_last_frame_does_not_hold_the_flowgraph(case, key):
     found, _ = run(case.make(key), inputs, case.expected.dtype, length_tags(case) if key else None)
     whole = case.expected[:-1]
     assert whole.size <= found.size < case.expected.size
-    assert_matches(case, found[: whole.size].reshape(whole.shape), whole)
+    own = slice(whole.size - case.overlap)
+    assert_matches(case, found[own], whole.ravel()[own])
 
 
 def test_a_frame_comes_out_without_waiting_for_more(case):

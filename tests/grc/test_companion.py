@@ -353,3 +353,9 @@ def test_only_the_usrp_sink_is_handed_our_length_tag(compiled):
     assert re.search(r"burst_transmitter_c\(None, [\"']burst_len", program)
     soapy = (compiled.folder / "burst_tx_soapy.py").read_text()
     assert not re.search(r"set_length_tag_name\([\"']\w", soapy)
+
+
+def test_radio_examples_receive_with_the_usual_link(compiled):
+    """burst_rx_soapy also runs in test_real_drivers.py."""
+    for name in ("burst_rx_soapy", "burst_rx_uhd"):
+        assert "burst_receiver_c(None, " in (compiled.folder / f"{name}.py").read_text()

@@ -25,6 +25,8 @@ class Case:
     remembers: bool = False
     #: Input frames that it must see before a frame comes out.
     lookahead: int = 0
+    #: Items at a frame's end that the next frame's pulses reach into.
+    overlap: int = 0
     #: Changes a setting to its present value.
     setter: Callable | None = None
 
@@ -106,6 +108,7 @@ def _(rng, frames, size, name):
         lambda: tq.stream_transmitter_bc(link, samples_per_symbol=-7),
         remembers=True,
         lookahead=1,
+        overlap=12,
     )
 
 

@@ -124,7 +124,7 @@ def reproduce(study: Study) -> None:
     figure, (axis,) = plots.new_figure()
     for rows, label in (
         (ours, "burst receiver"),
-        (told, "the same, told timing and frequency"),
+        (told, "its quick decoder, told timing and frequency"),
         (theirs, "stock chain, told start and frequency"),
     ):
         plots.draw(axis, rows, "esn0_db", "fer", label)

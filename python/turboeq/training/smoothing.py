@@ -36,6 +36,9 @@ _MEMORY_FRAMES, _MEMORY_DRAWS, _LEAST_MEMORY = 50, 60, 3
 _SEARCH_INTERVAL = 32
 #: After this many frames in a row that decoded at once, only every so many teach the statistics.
 _CALM_FRAMES, _CALM_INTERVAL = 8, 4
+#: That waits for this many draws of the fading, unless a frame holds less than this share of one.
+#: Until then the response may move out of the shapes that have been seen.
+_ENOUGH_DRAWS, _STILL_DRAWS = 16, 0.02
 #: Pilots that fit worse than this many times the noise, plus this many standard deviations of that
 #: ratio, come from another channel.
 _MISFIT_FACTOR, _MISFIT_DEVIATIONS = 3.0, 6.0
@@ -179,7 +182,9 @@ class SmoothingRule(Rule):
         self._failures = 0 if good else self._failures + 1
         self._calm = self._calm + 1 if good and not (self._passes or self._is_fresh) else 0
         self._has_decoded |= good
-        if self._calm > _CALM_FRAMES and self._calm % _CALM_INTERVAL:
+        draws = 2 * doppler_of(estimate.statistics.rung) * (frame.end - frame.start)
+        is_learned = estimate.statistics.response.draws > _ENOUGH_DRAWS or draws < _STILL_DRAWS
+        if is_learned and self._calm > _CALM_FRAMES and self._calm % _CALM_INTERVAL:
             return
         # One strange frame may be interference, and must not cost what was learned.
         is_lost = self._statistics is None or (self._misfits and self._failures > 1)
