@@ -41,9 +41,10 @@ def _polished(front: FrontEnd, tuning: Tuning, sounding: Sounding) -> Tuning:
 
 
 def _earliest(
-    front: FrontEnd, receiver: TurboReceiver, candidate: Candidate, out: Received
+    front: FrontEnd, receiver: TurboReceiver, candidate: Candidate, out: Received, skipped: int
 ) -> Candidate:
-    """A rule that starts cold loses a few frames. What the next ones teach wins those back."""
+    """A rule that starts cold loses a few frames. What the next ones teach wins those back, and
+    the frames that were `skipped` before the candidate."""
     link, first = receiver.link, int(np.argmax(out.ok))
 
     def from_frame(frame: int, training: Array | None) -> Candidate:
@@ -62,7 +63,10 @@ def _earliest(
         certain(link.code.encode(decoded)), candidate.cycle_index + first
     )
     frame = first
-    while frame and Follower(front, receiver, from_frame(frame - 1, training)).trial(1).ok[0]:
+    while (
+        frame > -skipped
+        and Follower(front, receiver, from_frame(frame - 1, training)).trial(1).ok[0]
+    ):
         frame -= 1
     return from_frame(frame, training)
 
@@ -74,15 +78,28 @@ def acquire(
 
     The result starts at the first frame that decodes, with the tuning that those frames give.
     """
+    link, candidates = receiver.link, search.find(front, near)
     fallback, most = None, -np.inf
-    for candidate in search.find(front, near):
-        trial = Follower(front, receiver, candidate)
-        out = trial.trial(search.frames)
-        sounding, _ = trial.sounding(out, len(out.ok))
-        delay = sounding.strongest()
-        if np.count_nonzero(out.ok) >= (1 if candidate.is_sure else _PROOF):
-            polished = candidate._replace(tuning=_polished(front, candidate.tuning, sounding))
-            return Acquired(_earliest(front, receiver, polished, out), True, delay)
-        if candidate.is_sure and (information := out.information.mean()) > most:
-            fallback, most = Acquired(candidate, False, delay), information
+    # Samples may have been lost in the first frames, and a rule that starts on those goes astray.
+    for skipped in sorted({0, search.frames // 4}):
+        for found in candidates:
+            if skipped and found.training is not None:  # a blind search has skipped those itself
+                continue
+            candidate = found._replace(
+                tuning=found.tuning.from_symbol(skipped * link.frame_length),
+                cycle_index=(found.cycle_index + skipped) % link.pilots.cycle,
+            )
+            trial = Follower(front, receiver, candidate)
+            out = trial.trial(search.frames - skipped)
+            sounding, _ = trial.sounding(out, len(out.ok))
+            if np.count_nonzero(out.ok) >= _PROOF:
+                polished = candidate._replace(tuning=_polished(front, candidate.tuning, sounding))
+                earliest = _earliest(front, receiver, polished, out, skipped)
+                return Acquired(earliest, True, sounding.strongest())
+            if (
+                found.is_sure
+                and not skipped
+                and (worth := np.mean(out.information + out.ok)) > most
+            ):
+                fallback, most = Acquired(found, False, sounding.strongest()), worth
     return fallback

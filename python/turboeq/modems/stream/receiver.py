@@ -31,6 +31,9 @@ ITERATIONS = 4
 #: While the pilots are in place but nothing decodes, the search is repeated ever more rarely, but
 #: at least after this many checks.
 _LONGEST_WAIT = 32
+#: If a search takes more frames than this, they are so short that garbage passes their decoder now
+#: and then. Only two in a row then show that the lock holds.
+_SHORT_FRAMES = 4
 
 
 class LockEvent(NamedTuple):
@@ -221,7 +224,7 @@ class StreamReceiver:
         self._follower = Follower(self._front, self._model, found.candidate)
         self.receiver, self._delay = self._follower.receiver, found.delay * self._front.rate
         self._held, self._times, self._undecoded = [], np.empty(0), None
-        self._locked_at = found.candidate.tuning.start
+        self._locked_at, self._was_ok = found.candidate.tuning.start, True
         self._checks, self._search_after = 0, 1
         if announce:
             out.events.append(self._event(True, found.candidate.tuning))
@@ -241,6 +244,8 @@ class StreamReceiver:
         if not len(self._times):
             return False
         ok, most = np.concatenate([part.ok for part in self._held]), self._search.frames
+        if most > _SHORT_FRAMES:
+            ok = ok & np.append(self._was_ok, ok[:-1])
         good = np.concatenate([[-1], np.flatnonzero(ok), [len(ok)]])
         (runs,) = np.nonzero(np.diff(good) > most)
         if count := int(good[runs[0] if runs.size else -2]) + 1:
@@ -251,6 +256,7 @@ class StreamReceiver:
     def _let_out(self, count: int, out: "_Outbox") -> None:
         frames = joined(self._held, 0, count)
         out.frames.append(frames)
+        self._was_ok = bool(frames.ok[-1])
         out.positions.append(np.round(self._times[:count] + self._delay).astype(np.int64))
         if self._packets:
             out.packets += self._packets.read(frames.bits, frames.ok)
