@@ -49,6 +49,7 @@ packet_block::packet_block(const std::string& name, std::shared_ptr<packet_proce
       processor_(std::move(processor))
 {
     set_tag_propagation_policy(TPP_DONT);
+    ask_for_large_input();
     for (const auto& port : processor_->message_outputs)
         message_port_register_out(pmt::intern(port));
     for (const auto& port : processor_->message_inputs) {
@@ -78,8 +79,23 @@ void packet_block::fail(const std::string& reason)
     error_ = reason;
 }
 
+// GNU Radio sizes an input's buffer by the block's decimation, before start(). With the usual
+// buffer, a fifth of a fast receiver's time goes to entering Python.
+void packet_block::ask_for_large_input()
+{
+    if (processor_->gives_bytes)
+        set_relative_rate(uint64_t(1), uint64_t(1) << 15);
+}
+
+bool packet_block::stop()
+{
+    ask_for_large_input();
+    return true;
+}
+
 bool packet_block::start()
 {
+    set_relative_rate(1.0); // or the scheduler would wait for that many samples
     const auto cause = cause_of_start(*this, last_detail_);
     if (!cause)
         return true;

@@ -134,6 +134,7 @@ LINKS = {
     "bpsk, convolutional": lambda: tq.Link(tq.ConvolutionalCode(200), "bpsk", 24),
     "8psk, turbo": lambda: tq.Link(tq.TurboCode(256), "8psk", 20),
     "16qam, ten fields": lambda: tq.Link(tq.NrLdpcCode(1000, 2000), "16qam", 80, pilot_fields=10),
+    "few pilots": lambda: tq.Link(tq.NrLdpcCode(1008, 2016), "qpsk", 16),
     "single pilots": lambda: tq.Link(tq.NrLdpcCode(400, 800), "qpsk", 40, pilot_fields=40),
     "pilot cycle": lambda: tq.Link(tq.NrLdpcCode(100, 200), "qpsk", 11, pilot_cycle=5),
     "continuous": lambda: ccsds(constellation="qpsk", pilots=12),

@@ -13,6 +13,7 @@ from ..conventions import Array, kernels
 from ..link import Link
 from .front_end import FrontEnd
 from .pilot_search import Candidate
+from .sounding import symmetry
 from .tuning import Tuning
 
 #: The carrier's line is sought in so many pieces of so many symbols. Longer pieces would lose it to
@@ -33,14 +34,6 @@ _JUDGED = 400
 _BLIND_TAPS, _BLIND_ROUNDS = 11, 25
 #: Blind estimates of the noise's share of the power are held within these.
 _NOISE_SHARES = 0.02, 0.6
-
-
-def symmetry(points: Array) -> int:
-    """The least power of the points whose mean is not 0: 2 for BPSK, 4 for QAM, 8 for 8PSK."""
-    turns = points / np.abs(points).max()
-    return next(
-        m for m in range(1, len(points) + 1) if abs(np.mean(turns**m)) > 1e-3 or m == len(points)
-    )
 
 
 def _constant_modulus(symbols: Array) -> Array:

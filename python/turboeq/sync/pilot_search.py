@@ -13,7 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ..conventions import Array
 from ..link import Link
 from .front_end import FrontEnd
-from .sounding import best_window
+from .sounding import best_window, symmetry
 from .tuning import Tuning
 
 #: Pilots are correlated in segments worth this many symbols. Fewer would say too little, and more
@@ -31,6 +31,8 @@ _PATH_COUNTS = np.array([1, 2, 4])
 _MOST_ALIASES, _ALIAS_SHARE = 8, 0.5
 #: Of aliases that are alike, the one nearest to 0 is likeliest. The farthest loses this share.
 _FAR_DISCOUNT = 0.1
+#: A carrier line counts from this many times the usual power.
+_LINE = 8
 
 
 class Candidate(NamedTuple):
@@ -71,6 +73,7 @@ class PilotSearch:
         self._length, self._tap_count = link.frame_length, tap_count
         #: (cycle, frame_length): the samples that the pilots alone give.
         self._known = link.known_samples()
+        self._symmetry = 0 if link.waveform else symmetry(link.constellation.points)
         energy = np.mean(np.abs(self._known) ** 2, 0) / link.constellation.energy
         if not link.waveform:  # which pilots are weak points of the constellation is chance
             energy = (energy > 0).astype(float)
@@ -169,5 +172,16 @@ class PilotSearch:
         power = np.einsum("ib,ij,jb->b", matches.conj(), whitening, matches).real
         power *= 1 - _FAR_DISCOUNT * np.abs(bins) / reach
         (peaks,) = np.nonzero((power >= np.roll(power, 1)) & (power >= np.roll(power, -1)))
-        peaks = peaks[np.argsort(-power[peaks])][:_MOST_ALIASES]
-        return (bins[peaks[power[peaks] >= _ALIAS_SHARE * power.max()]] / size).tolist()
+        peaks = peaks[power[peaks] >= _ALIAS_SHARE * power.max()]
+        worth = power[peaks]
+        if len(peaks) > _MOST_ALIASES and self._symmetry:
+            worth = worth * np.maximum(self._lines(heard, bins[peaks], size) / _LINE, 1)
+        return (bins[peaks[np.argsort(-worth)[:_MOST_ALIASES]]] / size).tolist()
+
+    def _lines(self, heard: Array, bins: Array, size: int) -> Array:
+        """The power of the data's own carrier line near these bins, over the usual power. Between
+        the pilots of long frames, it tells aliases apart that they cannot."""
+        raised = (heard / (np.abs(heard).mean() + 1e-30)) ** self._symmetry
+        spectrum = np.abs(scipy.fft.fft(raised, size)).astype(float) ** 2
+        near = self._symmetry * bins[:, None] + np.arange(-8, 9)
+        return spectrum.take(near, mode="wrap").max(1) / (spectrum.mean() + 1e-60)

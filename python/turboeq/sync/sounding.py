@@ -49,6 +49,14 @@ def fit_taps(heard: Array, known: Array, tap_count: int, variance: Array | None 
     return TapFit(fit.estimate()[0], noise_var * tap_count / len(known), noise_var)
 
 
+def symmetry(points: Array) -> int:
+    """The least power of the points whose mean is not 0: 2 for BPSK, 4 for QAM, 8 for 8PSK."""
+    turns = points / np.abs(points).max()
+    return next(
+        m for m in range(1, len(points) + 1) if abs(np.mean(turns**m)) > 1e-3 or m == len(points)
+    )
+
+
 def best_window(energy: Array, tap_count: int) -> tuple[int, float]:
     """Where `tap_count` lags hold the most energy, the strongest in the middle; and how much."""
     place = np.linspace(-1, 1, tap_count) ** 2

@@ -55,11 +55,13 @@ public:
     std::string error() const;
 
     bool start() override;
+    bool stop() override;
     void forecast(int outputs, gr_vector_int& required) override;
     int general_work(int room, gr_vector_int& available, gr_vector_const_void_star& in,
                      gr_vector_void_star& out) override;
 
 private:
+    void ask_for_large_input();
     int send(int room, gr_complex* out);
     void push_out_bursts(packet_processor::step& step);
     void take(int available, const gr_complex* in);
