@@ -142,6 +142,7 @@ def reproduce(study: Study) -> None:
         ]
         arrived = np.count_nonzero(study.workers.map(trial, jobs))
         study.at_least(f"sound at {_IMPAIRED_DB} dB {text}: rooms crossed", arrived, len(places))
+    _margins(study, places)
     if study.quick:
         return
     for name in _TARGETS:
@@ -149,4 +150,3 @@ def reproduce(study: Study) -> None:
             borne = study.workers.map(_most_borne, [(name, size, case, n) for n in range(2)])
             text = f"{name} at {_IMPAIRED_DB} dB: the {case} may move by, in two simulated rooms"
             study.note(text, f"{borne[0]:g} and {borne[1]:g} {unit}")
-    _margins(study, places)
