@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from gnuradio import gr
 
 from .. import _blocks as native
 from .. import checks
@@ -145,3 +146,15 @@ class FrameBlock(native.FrameBlock):
         checks.instance("length_tag_key", length_tag_key, str)
         processor = native.in_python(work) if isinstance(work, Worker) else work
         super().__init__(type(self).__name__, processor, length_tag_key)
+
+
+def expose_messages(
+    outer: gr.hier_block2, inner: native.PacketBlock, work: type[PacketWorker]
+) -> None:
+    """Gives a hierarchical block the message ports of the block inside it that runs `work`."""
+    for port in work.message_inputs:
+        outer.message_port_register_hier_in(port)
+        outer.msg_connect(outer, port, inner, port)
+    for port in work.message_outputs:
+        outer.message_port_register_hier_out(port)
+        outer.msg_connect(inner, port, outer, port)

@@ -14,7 +14,7 @@ from ..link import Link
 from ..modems.bursts.format import MAX_PAYLOAD
 from ..modems.bursts.receiver import BurstReceiver
 from ..modems.bursts.transmitter import BurstTransmitter
-from .base import COMPLEX, Output, PacketWorker, native
+from .base import COMPLEX, Output, PacketWorker, expose_messages, native
 from .messages import PacketQueue, pdu, to_pmt
 
 
@@ -172,9 +172,7 @@ class burst_receiver_c(gr.hier_block2):
             for antenna in range(antennas):
                 self.connect((self, antenna), (in_turn, antenna))
             self.connect(in_turn, inner)
-        for port in _Receiving.message_outputs:
-            self.message_port_register_hier_out(port)
-            self.msg_connect(inner, port, self, port)
+        expose_messages(self, inner, _Receiving)
 
     def counts(self) -> dict[str, int]:
         """How many bursts of this run were "decoded", "failed" and so on, as in BurstReceiver."""

@@ -10,7 +10,7 @@ from ..conventions import Array
 from ..modems.hf.receiver import HfReceiver
 from ..modems.hf.reception import HfBlock
 from ..modems.hf.transmitter import HfTransmitter
-from .base import COMPLEX, FLOAT, Output, PacketWorker, native
+from .base import COMPLEX, FLOAT, Output, PacketWorker, expose_messages, native
 from .messages import PacketQueue, pdu
 from .reports import RecentPaths
 
@@ -70,8 +70,7 @@ class hf_transmitter_f(gr.hier_block2):
         super().__init__(
             "hf_transmitter_f", gr.io_signature(0, 0, 0), gr.io_signature(1, 1, FLOAT.itemsize)
         )
-        self.message_port_register_hier_in("pdus")
-        self.msg_connect(self, "pdus", inner, "pdus")
+        expose_messages(self, inner, _Sending)
         self.connect(inner, blocks.complex_to_real(), self)
 
 
@@ -124,9 +123,7 @@ class _HfReceiverBlock(gr.hier_block2):
             type(self).__name__, gr.io_signature(1, 1, item.itemsize), gr.io_signature(0, 0, 0)
         )
         self.connect(self, *[blocks.float_to_complex()] * (item == FLOAT), inner)
-        for port in _Receiving.message_outputs:
-            self.message_port_register_hier_out(port)
-            self.msg_connect(inner, port, self, port)
+        expose_messages(self, inner, _Receiving)
 
 
 class hf_receiver_f(_HfReceiverBlock):

@@ -12,7 +12,7 @@ from ..files.text import PathLike
 from ..link import Link
 from ..locations import EXAMPLES
 from ..modems.bursts.sound import SoundReceiver, SoundTransmitter
-from .base import PacketWorker, native
+from .base import PacketWorker, expose_messages, native
 from .bursts import Sending
 from .messages import pdu
 
@@ -100,9 +100,7 @@ class sound_receiver_f(gr.hier_block2):
         for channel in range(channels):
             self.connect((self, channel), (paired, channel))
         self.connect(paired, inner)
-        for port in _Hearing.message_outputs:
-            self.message_port_register_hier_out(port)
-            self.msg_connect(inner, port, self, port)
+        expose_messages(self, inner, _Hearing)
 
     def counts(self) -> dict[str, int]:
         """How many bursts of this run were "decoded", "failed" and so on, as in BurstReceiver."""

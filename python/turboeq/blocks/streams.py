@@ -15,7 +15,18 @@ from ..modems.stream.packets import MAX_PACKET, packet_frames
 from ..modems.stream.receiver import LockEvent, StreamReceived, StreamReceiver
 from ..modems.stream.transmitter import StreamTransmitter
 from ..waveforms.pulses import PULSE_SPAN
-from .base import BYTE, COMPLEX, Bytes, FrameBlock, Output, PacketWorker, Port, Worker, native
+from .base import (
+    BYTE,
+    COMPLEX,
+    Bytes,
+    FrameBlock,
+    Output,
+    PacketWorker,
+    Port,
+    Worker,
+    expose_messages,
+    native,
+)
 from .messages import PacketQueue, pdu, to_pmt
 from .reports import Reports
 
@@ -130,8 +141,7 @@ class stream_transmitter_c(gr.hier_block2):
             gr.io_signature(0, 0, 0),
             gr.io_signature(1, 1, COMPLEX.itemsize),
         )
-        self.message_port_register_hier_in("pdus")
-        self.msg_connect(self, "pdus", inner, "pdus")
+        expose_messages(self, inner, _Sending)
         self.connect(inner, self)
 
 
