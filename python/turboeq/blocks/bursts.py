@@ -86,8 +86,7 @@ class burst_transmitter_c(gr.hier_block2):
         super().__init__(
             "burst_transmitter_c", gr.io_signature(0, 0, 0), gr.io_signature(1, 1, COMPLEX.itemsize)
         )
-        self.message_port_register_hier_in("pdus")
-        self.msg_connect(self, "pdus", inner, "pdus")
+        expose_messages(self, inner, Sending)
         self.connect(inner, self)
 
 

@@ -42,8 +42,7 @@ class sound_transmitter_f(gr.hier_block2):
         inner = native.PacketBlock("sound_source", Sending(transmitter, "burst_len"))
         output = gr.io_signature(1, 1, gr.sizeof_float)
         super().__init__("sound_transmitter_f", gr.io_signature(0, 0, 0), output)
-        self.message_port_register_hier_in("pdus")
-        self.msg_connect(self, "pdus", inner, "pdus")
+        expose_messages(self, inner, Sending)
         self.connect(inner, blocks.complex_to_real(), self)
 
 
